@@ -1,0 +1,72 @@
+"""Finding the header among the first rows of a sheet or a text file."""
+
+import re
+from collections.abc import Sequence
+from statistics import median_low
+
+from jaxdiet._errors import InputError, a_few, counted
+from jaxdiet._tables.reading import Reading
+
+HEAD_ROWS = 200
+
+Rows = Sequence[Sequence[str]]
+
+_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?")
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell looks like a number in some notation."""
+    return _NUMBER.fullmatch(cell.strip()) is not None
+
+
+def filled(row: Sequence[str]) -> list[str]:
+    """The cells of a row that hold something, trimmed."""
+    return [cell for cell in map(str.strip, row) if cell]
+
+
+def find_header(rows: Rows, reading: Reading) -> int | None:
+    """The index of the header: of the rows above the numbers, the one with the expected names, or else the fullest."""
+    cells = {index: found for index, row in enumerate(rows) if (found := filled(row))}
+    # A header may start with '#' too, but only the last of such lines can be one.
+    opening = next((index for index, row in cells.items() if not row[0].startswith("#")), len(rows))
+    for index in [index for index in cells if index < opening][:-1]:
+        del cells[index]
+    if not cells:
+        return None
+    typical = median_low(map(len, cells.values()))
+    first_data = next(
+        (index for index, row in cells.items() if len(row) >= typical and any(map(is_number, row))), len(rows)
+    )
+
+    def merit(index: int) -> tuple[int, int, bool]:
+        row = cells[index]
+        is_prose = row[0].startswith("#") or any(cell.startswith(" ") for cell in rows[index][1:])
+        return reading.n_expected(row), len(row), not is_prose
+
+    candidates = [
+        index
+        for index, row in cells.items()
+        if (index < first_data and 2 * len(row) > typical) or reading.n_expected(row) > 1
+    ]
+    if first_data in cells and _could_be_names(cells[first_data]):
+        above = max((len(cells[index]) for index in candidates), default=0)
+        if above < len(cells[first_data]) - 1:
+            candidates.append(first_data)
+    if candidates:
+        return max(candidates, key=merit)
+    return next((index for index, row in cells.items() if len(row) > 1), next(iter(cells)))
+
+
+def _could_be_names(row: Sequence[str]) -> bool:
+    """Columns may be named after years or days, but not after amounts, and the first is no number."""
+    numeric = [cell for cell in row if is_number(cell)]
+    return not is_number(row[0]) and all(map(str.isdigit, numeric)) and len(set(numeric)) == len(numeric)
+
+
+def accept_header(rows: Rows, index: int, reading: Reading) -> None:
+    """Refuse a header that is really data, and note any titles above it."""
+    names = filled(rows[index])
+    if not _could_be_names(names) and not reading.n_expected(names):
+        raise InputError(f"it has no header: the table starts with {a_few(names)}. Add a row of column names.")
+    if titles := [row for row in map(filled, rows[:index]) if row]:
+        reading.note("title_rows", f"skipped {counted(len(titles), 'title row')} above the header ({a_few(names, 3)}).")

@@ -1,0 +1,35 @@
+"""Value labels, as SPSS, Stata and R's haven attach them to numeric codes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from jaxdiet._errors import a_few
+from jaxdiet._tables.reading import Reading, fold
+
+
+def apply_labels(frame: pd.DataFrame, labels: Mapping[str, Mapping[Any, str]], reading: Reading) -> pd.DataFrame:
+    """Replace codes by their labels in the columns that are categories, so that none is modelled as a quantity."""
+    named = [name for name in frame if name in labels and _is_category(name, frame[name], labels[name], reading)]
+    if not named:
+        return frame
+    reading.note(
+        "value_labels",
+        f"read the labels of {a_few(map(repr, named))} in place of the codes. The option 'labels = false' keeps codes.",
+    )
+    frame = frame.copy(deep=False)
+    for name in named:
+        frame[name] = frame[name].map(labels[name])
+    return frame
+
+
+def _is_category(name: str, codes: pd.Series, labels: Mapping[Any, str], reading: Reading) -> bool:
+    if not reading.options.labels or fold(name) in reading.identifiers:
+        return False
+    found = set(codes.dropna().unique())
+    # Labels on only some values annotate a quantity, such as an age of 80 for '80 and over'.
+    if not found or len({labels[code] for code in found if labels.get(code)}) < len(found):
+        return False
+    is_indicator = found <= {0, 1} and fold(labels.get(1, "")) == fold(name)  # weekend: 0 Weekday, 1 Weekend
+    return not is_indicator

@@ -1,0 +1,91 @@
+"""Numbers held as text, parsed to the nearest float64."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from jaxdiet._errors import InputError, a_few, counted
+from jaxdiet._tables.frames import plain_column
+from jaxdiet._tables.missing import missing_among_numbers
+
+# SAS transport files write zero in a way that some readers take for 16**-65 = 5.4e-79. The range allows for rounding.
+_FALSE_ZERO = (5e-79, 6e-79)
+_GAPS = " \u00a0\u202f\u2009'’"
+_GLANCE = 100
+
+
+def _pattern(mark: str) -> str:
+    other = "," if mark == "." else "."
+    grouped = rf"[1-9][0-9]{{0,2}}(?:(?:[{other}][0-9]{{3}})+|(?:[{_GAPS}][0-9]{{3}})+)(?:[{mark}][0-9]*)?"
+    plain = rf"(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+]?[0-9]+)?"
+    return rf"[-+−]?(?:{plain}|{grouped}|(?i:inf|infinity))"
+
+
+_PATTERNS = {mark: _pattern(mark) for mark in ".,"}
+
+
+def true_zeros(values: np.ndarray) -> np.ndarray:
+    """A copy in which the false zeros of SAS transport files are zero."""
+    size = np.abs(values)
+    return np.where((size >= _FALSE_ZERO[0]) & (size < _FALSE_ZERO[1]), 0.0, values)
+
+
+def _cast(text: pd.Series) -> np.ndarray:
+    return np.asarray(pa.array(text, type=pa.large_string()).cast(pa.float64()), dtype=float)
+
+
+def with_points(text: pd.Series, mark: str) -> pd.Series:
+    """Respell numbers that have `mark` for a decimal mark with a point, and without grouping their digits."""
+    for gap in ("," if mark == "." else ".", *_GAPS):
+        if text.str.contains(gap, regex=False).any():
+            text = text.str.replace(gap, "", regex=False)
+    return text.str.replace(",", ".", regex=False).str.replace("−", "-", regex=False)
+
+
+def parse_plain(text: pd.Series) -> np.ndarray | None:
+    """The values of trimmed cells if all are numbers as a program writes them, else None."""
+    try:
+        _cast(text.iloc[:_GLANCE])  # a failure is slow, so meet it early
+        return _cast(text)
+    except pa.ArrowInvalid:
+        return None
+
+
+def parse(text: pd.Series, mark: str) -> np.ndarray | None:
+    """The values of trimmed cells if all are numbers with the decimal mark `mark`, else None."""
+    for cells in (text.iloc[:_GLANCE], text):
+        if not (cells.isna() | cells.str.fullmatch(_PATTERNS[mark])).all():
+            return None
+    return _cast(with_points(text, mark))
+
+
+def numbers(column: pd.Series, name: str, people: pd.Series | None = None) -> np.ndarray:
+    """The values of a column as a new float64 array, with NaN for missing.
+
+    Text that is not a number is refused. `people`, in the order of `column`, lets the message say whose it is.
+    """
+    column = plain_column(column.astype("Float64") if pd.api.types.is_bool_dtype(column) else column)
+    if column.dtype == float:
+        return true_zeros(column.to_numpy())
+    text = column.str.strip()
+    text = text.mask(missing_among_numbers(text))
+    # The file's decimal mark is not known here, so a comma cannot be read either way.
+    wrong = (text.notna() & (~text.str.fullmatch(_PATTERNS["."]) | text.str.contains(",", regex=False))).to_numpy()
+    if wrong.any():
+        raise _not_numeric(text, wrong, name, people)
+    return true_zeros(_cast(with_points(text, ".")))
+
+
+def _not_numeric(text: pd.Series, wrong: np.ndarray, name: str, people: pd.Series | None) -> InputError:
+    notation = (text.str.fullmatch(_PATTERNS[","]) | text.str.fullmatch(_PATTERNS["."])).to_numpy()
+    remedy = "Write every number of the column with the same decimal mark, and state it with the option 'decimal'."
+    if (wrong & ~notation).any():  # these are why the column is text; the rest would follow the file's decimal mark
+        wrong = wrong & ~notation
+        remedy = "Correct the file or, for a value that means missing, list it in the option 'missing'."
+    if people is None:
+        places, nouns = np.flatnonzero(wrong) + 1, ("data row", "data rows")
+    else:
+        places, nouns = pd.unique(people.to_numpy()[wrong]), ("person", "people")
+    found = counted(int(wrong.sum()), "value that is not a number", "values that are not numbers")
+    values = a_few(repr(value[:40]) for value in text[wrong].unique())
+    return InputError(f"'{name}' has {found}: {values} ({nouns[len(places) > 1]} {a_few(places)}). {remedy}")

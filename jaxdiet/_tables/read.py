@@ -1,0 +1,91 @@
+"""Reading a file of any supported format, or a DataFrame, as a table of numbers and text."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from jaxdiet._errors import Finding, InputError
+from jaxdiet._tables.columns import interpret
+from jaxdiet._tables.delimited import read_delimited
+from jaxdiet._tables.formats import detect_format
+from jaxdiet._tables.frames import plain_frame
+from jaxdiet._tables.options import ReadOptions
+from jaxdiet._tables.reading import Reading, fold, naming
+from jaxdiet._tables.unpack import unpack
+
+_DEFAULTS = ReadOptions()
+_BINARY_SUFFIXES = {".xlsx", ".xls", ".parquet", ".xpt", ".sas7bdat", ".dta", ".sav", ".rds", ".rdata", ".rda"}
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A table that has been read.
+
+    Attributes
+    ----------
+    frame
+        The values, under a RangeIndex. Each column is float64 or text, with NaN for missing.
+    notes
+        What was guessed or skipped on the way.
+    as_typed
+        The same rows and columns for writing back: 'yes', 'NA' and '007' are still what the file had.
+    """
+
+    frame: pd.DataFrame
+    notes: tuple[Finding, ...]
+    as_typed: pd.DataFrame
+
+
+def read_table(
+    source: Path | str | pd.DataFrame,
+    options: ReadOptions = _DEFAULTS,
+    *,
+    identifiers: Sequence[str] = (),
+    expect: Sequence[str] = (),
+) -> Table:
+    """Read a table, or raise InputError with the file's name and the cause.
+
+    Columns named in `identifiers` keep their values apart and are never read as yes and no, decimal commas or
+    missing-value codes. `expect` lists the names that the caller will look for, which helps to find the header row
+    and the sheet. Both match in any letter case, and may name columns that are absent.
+    """
+    name = "the DataFrame" if isinstance(source, pd.DataFrame) else str(source)
+    reading = Reading(name, options, frozenset(map(fold, identifiers)), frozenset(map(fold, [*expect, *identifiers])))
+    with naming(name):
+        cells = source if isinstance(source, pd.DataFrame) else _read_file(Path(source), reading)
+        frame, as_typed = interpret(plain_frame(cells, reading), reading)
+    return Table(frame, tuple(reading.notes), as_typed)
+
+
+def read_as_typed(source: Path | str | pd.DataFrame, options: ReadOptions = _DEFAULTS) -> pd.DataFrame:
+    """The cells of a table for writing back. A caller that also needs the values can use `Table.as_typed`."""
+    return read_table(source, options).as_typed
+
+
+def _read_file(path: Path, reading: Reading) -> pd.DataFrame:
+    data = unpack(path, reading)
+    # Each binary format's library is slow to import, and most runs need none of them.
+    match kind := detect_format(data):
+        case "text":
+            cells = read_delimited(data, reading)
+            if cells.shape[1] == 1 and path.suffix.lower() in _BINARY_SUFFIXES:
+                raise InputError(f"it holds plain text ('{cells.columns[0][:60]}'), not {path.suffix} data.")
+            return cells
+        case "workbook":
+            from jaxdiet._tables.workbook import read_workbook
+
+            return read_workbook(data, reading)
+        case "parquet":
+            from jaxdiet._tables.parquet import read_parquet
+
+            return read_parquet(data)
+        case "rds" | "rdata":
+            from jaxdiet._tables.rfiles import read_r
+
+            return read_r(data, kind, reading)
+        case _:
+            from jaxdiet._tables.statistical import read_statistical
+
+            return read_statistical(data, kind, reading)

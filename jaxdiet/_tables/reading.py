@@ -1,0 +1,77 @@
+"""What the readers of all formats share: the request, the notes, and the wording of failures."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from jaxdiet._errors import Finding, InputError, a_few
+from jaxdiet._names import match_name
+from jaxdiet._tables.options import ReadOptions
+
+
+def fold(name: str) -> str:
+    """A name without its case, outer spaces or repeated inner ones."""
+    return " ".join(name.split()).casefold()
+
+
+@dataclass
+class Reading:
+    """One table being read. `identifiers` and `expect` are folded; `separator` is set once a text file is split."""
+
+    name: str
+    options: ReadOptions = field(default_factory=ReadOptions)
+    identifiers: frozenset[str] = frozenset()
+    expect: frozenset[str] = frozenset()
+    separator: str | None = None
+    notes: list[Finding] = field(default_factory=list)
+
+    def note(self, code: str, message: str) -> None:
+        """Record a choice that the user should be able to check."""
+        self.notes.append(Finding(code, f"{self.name}: {message}"))
+
+    def n_expected(self, names: Sequence[str]) -> int:
+        """How many of the names that the caller will look for are among `names`."""
+        return len(self.expect.intersection(map(fold, names)))
+
+    def choose(self, headers: dict[str, Sequence[str]], kind: str) -> str:
+        """Pick one of a file's tables, given each one's column names: the one asked for, or the only one that fits."""
+        if not headers:
+            raise InputError(f"it holds no {kind} with data.")
+        if self.options.sheet is not None:
+            return match_name(self.options.sheet, headers, where="the option 'sheet'", kind=kind)
+        most = max(map(self.n_expected, headers.values()))
+        fitting = [name for name, header in headers.items() if self.n_expected(header) == most]
+        if len(fitting) > 1:
+            raise InputError(
+                f"it holds more than one {kind} ({a_few(map(repr, fitting), most=10)}). "
+                "Name one with the option 'sheet'."
+            )
+        if len(headers) > 1:
+            self.note("sheet", f"read the {kind} '{fitting[0]}'. The option 'sheet' names another.")
+        return fitting[0]
+
+
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    """Put the file's name before any complaint about it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Cannot read {name}: {error}") from error.__cause__
+
+
+@contextmanager
+def parsing(kind: str) -> Iterator[None]:
+    """Blame the file for whatever a library raises on it: they report damage with every type of exception."""
+    try:
+        yield
+    except (InputError, ImportError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in a Rust library is no Exception
+        reason = " ".join(str(error).split())[:150] or type(error).__name__
+        raise damaged(kind, reason) from error
+
+
+def damaged(kind: str, reason: str) -> InputError:
+    """The error for a file that starts as a `kind` file and does not go on as one."""
+    return InputError(f"this {kind} file is cut short or damaged ({reason}). Download or save it again.")

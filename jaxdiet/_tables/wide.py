@@ -1,0 +1,139 @@
+"""Tables with one row per person and a column per day."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from jaxdiet._errors import InputError, a_few
+from jaxdiet._names import find_name
+from jaxdiet._tables.frames import spell
+
+_GAP = r"[ _.\-]"
+_DAY = r"(?:day|recall|visit|rec|dr|d|r)"
+# Each way to mark a day, the most telling first: (before the variable, the variable, after it), with the day in it.
+_MARKS = (
+    r"(?P<before>DR(?P<day>\d)T)(?P<stem>.+)",
+    rf"(?P<stem>.+?)(?P<after>{_GAP}+\(?{_DAY}{_GAP}?(?P<day>\d\d?)\)?)",
+    rf"(?P<before>{_DAY}{_GAP}?(?P<day>\d\d?){_GAP}+)(?P<stem>.+)",
+    r"(?P<stem>.+?)(?P<after>(?:day|recall)(?P<day>\d\d?))",
+    r"(?P<before>(?:day|recall)(?P<day>\d\d?))(?P<stem>[a-z].*)",
+)
+_BARE_MARKS = (
+    rf"(?P<stem>.+?)(?P<after>{_GAP}+(?P<day>\d\d?))",
+    r"(?P<stem>.*[^\W\d_])(?P<after>(?P<day>\d\d?))",
+    r"(?P<stem>.*\d)(?P<after>(?P<day>\d))",
+)
+# Numbered columns that are not days: replicate weights, vitamins, fatty acids and the like.
+_NOT_DAILY = re.compile(
+    r".*(weight|wt|wgt).*|(.*[\W_])?(rep\w*|brr|bsw|jk|boot\w*|w|pc|q|x|v|var|column|omega|stratum|psu)"
+    r"|.*vit(amin)?[\W_]?[bdk]|(.*[\W_])?v?[bdk]|dr\dtv[bdk]",
+    re.IGNORECASE,
+)
+
+
+def detect_days(columns: Sequence[str]) -> list[str] | None:
+    """Templates for the columns of each day, in day order, such as ['{}_1', '{}_2']; None if there are none.
+
+    Days count up from 1. Names alone cannot prove that a table is wide, so ask only of one without a recall column.
+    """
+    found = [*_families(columns, _MARKS)] or [*_families(columns, _BARE_MARKS, bare=True)]
+    return max(found, key=lambda family: family[0])[1] if found else None
+
+
+def _families(columns: Sequence[str], marks: Sequence[str], *, bare: bool = False) -> Iterator[tuple[int, list[str]]]:
+    """Each set of templates that differ only in the day, after the number of variables it has on days 1 and 2."""
+    for mark in marks:
+        stems: dict[str, dict[int, set[str]]] = defaultdict(lambda: defaultdict(set))
+        templates: dict[tuple[str, int], str] = {}
+        for column in columns:
+            match = re.fullmatch(mark, column, re.IGNORECASE)
+            if match is None or (bare and _NOT_DAILY.fullmatch(match["stem"])):
+                continue
+            parts = match.groupdict()
+            template = f"{parts.get('before', '')}{{}}{parts.get('after', '')}"
+            family, day = re.sub(r"\d+", "#", template.lower()), int(match["day"])
+            stems[family][day].add(match["stem"].lower())
+            templates.setdefault((family, day), template)
+        for family, by_day in stems.items():
+            shared = by_day[1] & by_day[2]
+            # A day must repeat most variables, so that one long numbered series does not add days.
+            n_days = 2
+            while shared and 2 * len(shared & by_day[n_days + 1]) >= len(shared):
+                n_days += 1
+            if shared:
+                yield len(shared), [templates[family, day] for day in range(1, n_days + 1)]
+
+
+def stack_days(frame: pd.DataFrame, templates: Sequence[str], recall: str) -> pd.DataFrame:
+    """One row per person and day, with the day's number in a new column `recall`.
+
+    A variable is stacked if it has a column on at least two days; other columns are repeated. A day on which every
+    stacked variable is missing is left out, except that a person with no day at all keeps the first.
+    """
+    variables = _variables(list(frame.columns), templates)
+    stacked = {column: name for name, by_day in variables.items() for column in by_day.values()}
+    constant = [column for column in frame.columns if column not in stacked]
+    for name in variables:
+        if name in constant:
+            raise InputError(
+                f"The columns {a_few(map(repr, variables[name].values()))} would be stacked as '{name}', "
+                "which is already a column. Rename or remove it."
+            )
+    if recall in constant or recall in variables:
+        raise InputError(f"The days would be numbered in '{recall}', which is already a column. Choose another name.")
+
+    n_people, n_days = len(frame), len(templates)
+    person, day = np.divmod(np.arange(n_people * n_days), n_days)
+    columns = {
+        name: _end_to_end(frame, by_day, n_days).iloc[day * n_people + person] for name, by_day in variables.items()
+    }
+    present = np.any([column.notna().to_numpy() for column in columns.values()], axis=0).reshape(n_people, n_days)
+    present[:, 0] |= ~present.any(axis=1)
+
+    long = {}
+    for column in frame.columns:
+        if column in stacked:
+            long.setdefault(recall, day + 1.0)
+            long[stacked[column]] = columns[stacked[column]].array
+        else:
+            long[column] = frame[column].iloc[person].array
+    return pd.DataFrame(long)[present.ravel()].reset_index(drop=True)
+
+
+def _variables(columns: list[str], templates: Sequence[str]) -> dict[str, dict[int, str]]:
+    """Each stacked variable's column on each day."""
+    if len(templates) < 2 or len({template.lower() for template in templates}) < len(templates):
+        raise InputError("Give two or more different templates for the days, such as '{}_1' and '{}_2'.")
+    if faulty := [template for template in templates if template.count("{}") != 1]:
+        raise InputError(f"The day template '{faulty[0]}' needs one {{}} for the variable's name, as in '{{}}_1'.")
+    patterns = [re.compile("(.+)".join(map(re.escape, template.split("{}"))), re.IGNORECASE) for template in templates]
+    variables: dict[str, dict[int, str]] = {}
+    for column in columns:
+        readings = [(match[1], day) for day, pattern in enumerate(patterns) if (match := pattern.fullmatch(column))]
+        if readings:
+            stem, day = min(readings, key=lambda reading: len(reading[0]))  # kcal11 is day 11 if there is one
+            by_day = variables.setdefault(find_name(stem, variables) or stem, {})
+            if day in by_day:
+                raise InputError(f"'{by_day[day]}' and '{column}' are the same variable on the same day. Rename one.")
+            by_day[day] = column
+    variables = {name: by_day for name, by_day in variables.items() if len(by_day) > 1}
+    for day, template in enumerate(templates):
+        if not any(day in by_day for by_day in variables.values()):
+            raise InputError(
+                f"No variable has a column like '{template}' and one for another day. "
+                f"The columns are {a_few(columns, most=20)}."
+            )
+    # NHANES has DR1TKCAL beside DR1T_F_TOTAL.
+    trimmed = {name: name.strip("_. ") for name in variables}
+    return {(short if short and short not in variables else name): variables[name] for name, short in trimmed.items()}
+
+
+def _end_to_end(frame: pd.DataFrame, by_day: dict[int, str], n_days: int) -> pd.Series:
+    """A variable's first day for everyone, then its second, and so on; text throughout if it is text on any day."""
+    days = [frame[by_day[day]] if day in by_day else pd.Series(np.nan, index=frame.index) for day in range(n_days)]
+    if not all(map(pd.api.types.is_numeric_dtype, days)):
+        days = [pd.Series(map(spell, column), dtype="str") for column in days]
+    return pd.concat(days, ignore_index=True)
