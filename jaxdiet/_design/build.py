@@ -1,0 +1,111 @@
+"""From one row per person and the `[design]` table to weights, replicate weights and their variance rule."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float32, Float64
+
+from jaxdiet._design import schemes
+from jaxdiet._design.layout import Layout, degrees_of_freedom, read_layout, read_psus
+from jaxdiet._design.poststratify import poststratify
+from jaxdiet._design.settings import DEFAULT_COUNT, DEFAULT_FAY, MAX_REPLICATES, DesignSettings
+from jaxdiet._design.supplied import read_supplied, supplied_scales
+from jaxdiet._design.variance import Variance
+from jaxdiet._design.weights import read_weights
+from jaxdiet._errors import Finding, InputError, counted
+from jaxdiet._names import match_name
+
+_MANY_REPLICATES = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """People come in the order given. A missing weight is NaN in `weights` and 0 in `replicates`."""
+
+    weights: Float64[np.ndarray, " person"]
+    replicates: Float32[np.ndarray, "replicate person"]
+    variance: Variance
+    findings: tuple[Finding, ...]
+
+
+def build_design(people: pd.DataFrame, settings: DesignSettings, *, person: str, seed: int) -> Design:
+    """Build the design of a whole survey, from one row per person. Select any subpopulation afterwards."""
+    person = match_name(person, people.columns, where="[data] person")
+    ids = people[person]
+    given = _full_sample_weights(people, settings, ids)
+    weights = np.nan_to_num(given)
+    if settings.kind == "none":
+        replicates, findings = np.empty((0, len(people)), np.float32), []
+        variance = Variance("none", np.empty(0), None, "No standard errors were computed.")
+    elif settings.kind == "supplied":
+        replicates, findings = read_supplied(people, settings, person, weights)
+        scales, method = supplied_scales(settings, len(replicates))
+        df = len(scales) - 1
+        if settings.psu and not settings.df:
+            psu, stratum, _ = read_psus(people, settings, ids, weights > 0)
+            df = min(df, degrees_of_freedom(psu[weights > 0], stratum))
+        variance = _variance(settings, scales, df, method)
+    else:
+        layout = read_layout(people, settings, ids, weights > 0)
+        scheme, findings = _scheme(layout, settings, seed)
+        replicates = np.empty((len(scheme.scales), len(people)), np.float32)
+        for row, factors in zip(replicates, scheme.factors, strict=True):
+            row[:] = weights * np.append(factors, 1)[layout.psu]
+        df = min(layout.df, len(scheme.scales) - 1)
+        variance = _variance(settings, scheme.scales, df, f"{scheme.name} over {layout.summary}")
+    if settings.poststratify:
+        poststratify(people, settings, ids, weights, replicates)
+    return Design(np.where(np.isnan(given), np.nan, weights), replicates, variance, tuple(findings))
+
+
+def _full_sample_weights(
+    people: pd.DataFrame, settings: DesignSettings, ids: pd.Series
+) -> Float64[np.ndarray, " person"]:
+    if people.empty:
+        raise InputError("There is nobody in the data.")
+    if settings.weight is None:
+        return np.ones(len(people))
+    column = people[match_name(settings.weight, people.columns, where="[design] weight")]
+    weights = read_weights(column, settings.weight, ids)
+    if not (weights > 0).any():
+        raise InputError(f"The weight '{settings.weight}' is zero or missing for everyone. Choose another column.")
+    return weights
+
+
+def _scheme(layout: Layout, settings: DesignSettings, seed: int) -> tuple[schemes.Scheme, list[Finding]]:
+    findings = list(layout.findings)
+    if settings.kind == "bootstrap":
+        return schemes.bootstrap(layout.sizes, settings.count or DEFAULT_COUNT, seed), findings
+    needed = int(layout.sizes.sum() if settings.kind == "jackknife" else (layout.sizes - 1).sum() + 1)
+    cost = f'replicates = "{settings.kind}" needs at least {needed:,} replicates for {layout.summary}, each a whole fit'
+    remedy = f'Set replicates = "bootstrap", which needs only {DEFAULT_COUNT}.'
+    if needed > MAX_REPLICATES:
+        raise InputError(f"[design]: {cost}, and the limit is {MAX_REPLICATES:,}. {remedy}")
+    if needed > _MANY_REPLICATES:
+        findings.append(Finding("many_replicates", f"{cost}. {remedy}"))
+    if settings.kind == "jackknife":
+        return schemes.jackknife(layout.sizes), findings
+    fay = DEFAULT_FAY if settings.fay is None else settings.fay
+    scheme = schemes.brr(layout.sizes, fay)
+    if scheme.fay != fay:
+        message = (
+            f"Fay's coefficient was raised from {fay:g} to {scheme.fay:g}, or strata with more than two PSUs would "
+            f"have had negative replicate weights. The variance allows for it; set fay = {scheme.fay:g} to accept this."
+        )
+        findings.append(Finding("fay_raised", message))
+    return scheme, findings
+
+
+def _variance(settings: DesignSettings, scales: Float64[np.ndarray, " replicate"], df: int, method: str) -> Variance:
+    df = settings.df or df
+    adjusted = ""
+    if settings.poststratify:
+        target = "the full sample's" if settings.totals is None else "given"
+        adjusted = f", each post-stratified to {target} totals by {' and '.join(settings.poststratify)}"
+    description = (
+        f"Standard errors come from {method}, using {len(scales):,} replicates{adjusted}, with deviations taken from "
+        "the full-sample estimate rather than the mean of the replicates; 95% intervals use Student's t on "
+        f"{counted(df, 'degree')} of freedom, and the logit scale for shares."
+    )
+    return Variance(settings.kind, scales, df, description)

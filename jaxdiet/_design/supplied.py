@@ -1,0 +1,109 @@
+"""Replicate weights that come with the survey, in the data file or in a second one."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float32, Float64
+
+from jaxdiet._design.settings import DesignSettings
+from jaxdiet._design.weights import name_people, read_weights
+from jaxdiet._errors import Finding, InputError, a_few, counted, label
+from jaxdiet._names import find_name, match_name
+from jaxdiet._tables import read_table
+
+# On average, a replicate's weights add up to the full sample's. A ratio beyond this points to a mistake.
+_PLAUSIBLE_RATIO = 1.5
+
+
+def read_supplied(
+    people: pd.DataFrame, settings: DesignSettings, person: str, weights: Float64[np.ndarray, " person"]
+) -> tuple[Float32[np.ndarray, "replicate person"], list[Finding]]:
+    """`weights` has zeros for missing ones. Whoever has no weight in the full sample has none in a replicate."""
+    ids, sampled = people[person], weights > 0
+    table = people if settings.replicate_file is None else _joined(settings.replicate_file, person, ids, sampled)
+    names = settings.replicate_columns([name for name in table.columns if name != person])
+    if len(names) < 2:
+        raise InputError(f"[design] replicate_weights: at least two columns are needed, but it names only {names[0]}.")
+    replicates = np.empty((len(names), len(people)), np.float32)
+    for row, name in zip(replicates, names, strict=True):
+        values = read_weights(table[name], name, ids)
+        if (lacking := sampled & np.isnan(values)).any():
+            raise InputError(
+                f"The replicate weight '{name}' is missing for {name_people(ids, lacking)} with a positive weight. "
+                "If the replicate leaves them out, write 0."
+            )
+        row[:] = np.where(sampled, values * weights if settings.replicate_factors else values, 0)
+        if not row.any():
+            raise InputError(f"The replicate weight '{name}' is 0 for everyone. Leave it out of replicate_weights.")
+    return replicates, _implausible(replicates, weights, settings)
+
+
+def _implausible(
+    replicates: Float32[np.ndarray, "replicate person"],
+    weights: Float64[np.ndarray, " person"],
+    settings: DesignSettings,
+) -> list[Finding]:
+    ratio = replicates.sum(dtype=np.float64) / len(replicates) / weights.sum()
+    if 1 / _PLAUSIBLE_RATIO < ratio < _PLAUSIBLE_RATIO:
+        return []
+    remedy = (
+        "If they are complete weights, remove replicate_factors."
+        if settings.replicate_factors
+        else "If they are factors that multiply it, set replicate_factors = true."
+    )
+    message = f"The replicate weights add up to {ratio:.3g} times the total of '{settings.weight}'. {remedy}"
+    return [Finding("implausible_replicate_weights", message)]
+
+
+def supplied_scales(settings: DesignSettings, count: int) -> tuple[Float64[np.ndarray, " replicate"], str]:
+    """What multiplies each squared deviation, and the method's name."""
+    if settings.scale is not None:
+        if len(settings.scale) not in (1, count):
+            raise InputError(
+                f"[design] scale has {counted(len(settings.scale), 'value')}, but there are {count} replicate weights. "
+                "Give one value for all, or one for each."
+            )
+        stated = f"scale {settings.scale[0]:g}" if len(settings.scale) == 1 else "a scale for each"
+        return np.ones(count) * settings.scale, f"the survey's own replicate weights, with {stated}"
+    fay = settings.fay or 0.0
+    scale, name = {
+        "brr": (1 / (count * (1 - fay) ** 2), "BRR weights" + (f" with Fay's coefficient {fay:g}" if fay else "")),
+        "jackknife": ((count - 1) / count, "jackknife weights"),
+        "bootstrap": (1 / count, "bootstrap weights"),
+        "sdr": (4 / count, "successive-difference weights"),
+    }[str(settings.supplied_as)]
+    return np.full(count, scale), f"the survey's own {name}"
+
+
+def _joined(path: Path, person: str, ids: pd.Series, sampled: Bool[np.ndarray, " person"]) -> pd.DataFrame:
+    """The second file's row for each person, or an empty row for someone who has no weight and is not in it."""
+    where = f"[design] replicate_file ({path.name})"
+    table = read_table(path, identifiers=(person,), expect=(person,)).frame
+    theirs = table.pop(match_name(person, table.columns, where=where))
+    if alike := find_name(person, table.columns):
+        del table[alike]
+    as_numbers = pd.api.types.is_numeric_dtype(ids) or pd.api.types.is_numeric_dtype(theirs)
+    table.index = _keys(theirs, as_numbers)
+    table = table[theirs.notna().to_numpy()]
+    if table.index.has_duplicates:
+        # A file with a row for each recall repeats a person's weights, which is harmless.
+        table = table[~table.assign(**{person: table.index}).duplicated().to_numpy()]
+        if len(conflicts := table.index[table.index.duplicated()].unique()):
+            raise InputError(
+                f"{where}: {counted(len(conflicts), 'person', 'people')} ({a_few(conflicts)}) "
+                "appear on rows that differ. Keep one row for each person."
+            )
+    keys = _keys(ids, as_numbers)
+    if (lacking := sampled & ~keys.isin(table.index)).any():
+        raise InputError(
+            f"{where}: there is no row for {name_people(ids, lacking)} with a positive weight. "
+            f"Its '{person}' holds {a_few(table.index, most=3)}; check that both files are of the same survey."
+        )
+    return table.reindex(keys).set_axis(ids.index)
+
+
+def _keys(ids: pd.Series, as_numbers: bool) -> pd.Index:
+    """Ids as text. If either file holds them as numbers, '007' in the other is 7."""
+    keys = pd.Index([label(value).strip() for value in ids.tolist()], dtype="str")
+    return keys.str.replace(r"^0+(?=\d+$)", "", regex=True) if as_numbers else keys

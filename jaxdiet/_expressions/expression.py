@@ -1,0 +1,54 @@
+"""A parsed expression."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from jaxdiet._errors import InputError
+from jaxdiet._expressions.program import Compiler, Step, run
+from jaxdiet._expressions.tokens import Name, read
+from jaxdiet._expressions.values import ExpressionError, Values
+
+_MOST_QUOTED = 80
+
+
+@dataclass(frozen=True)
+class Expression:
+    """`names` are the columns or variables it reads, as typed and in order of appearance. Threads may share it."""
+
+    text: str
+    where: str
+    names: tuple[str, ...]
+    _steps: tuple[Step, ...] = field(repr=False, compare=False)
+
+    def evaluate(self, lookup: Callable[[str], Values], size: int) -> Values:
+        """Work out `size` values, calling `lookup` once for each name. The result shares no memory with the inputs."""
+        inputs = {name: lookup(name) for name in self.names}
+        try:
+            result = run(self._steps, inputs)
+        except ExpressionError as error:
+            raise _refusal(error, self.text, self.where) from None
+        if isinstance(result, str):
+            return pd.Categorical.from_codes(np.zeros(size, np.int8), pd.Index([result]))
+        if isinstance(result, np.ndarray | pd.Categorical):
+            return result.copy() if any(result is values for values in inputs.values()) else result
+        return np.full(size, result)
+
+
+def parse(text: str, *, where: str) -> Expression:
+    """Read an expression. `where` is the setting that holds it, such as '[derived] energy', and starts every error."""
+    try:
+        tree, atoms = read(text)
+        compiler = Compiler(atoms)
+        compiler.add(tree)
+    except ExpressionError as error:
+        raise _refusal(error, text, where) from None
+    names = dict.fromkeys(step.spelling for step in compiler.steps if isinstance(step, Name))
+    return Expression(text, where, tuple(names), tuple(compiler.steps))
+
+
+def _refusal(error: ExpressionError, text: str, where: str) -> InputError:
+    shown = " ".join(text[:_MOST_QUOTED].split()) + ("..." if len(text) > _MOST_QUOTED else "")
+    return InputError(f'{where}: in "{shown}", {error}' if shown else f"{where}: {error}")
