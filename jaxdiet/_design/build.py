@@ -88,7 +88,8 @@ def _scheme(layout: Layout, settings: DesignSettings, seed: int) -> tuple[scheme
         return schemes.jackknife(layout.sizes), findings
     fay = DEFAULT_FAY if settings.fay is None else settings.fay
     scheme = schemes.brr(layout.sizes, fay)
-    if scheme.fay != fay:
+    # The description states the coefficient used; only overriding a typed one deserves a warning.
+    if settings.fay is not None and scheme.fay != fay:
         message = (
             f"Fay's coefficient was raised from {fay:g} to {scheme.fay:g}, or strata with more than two PSUs would "
             f"have had negative replicate weights. The variance allows for it; set fay = {scheme.fay:g} to accept this."

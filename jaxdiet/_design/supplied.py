@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float32, Float64
 from jaxdiet._design.settings import DesignSettings
 from jaxdiet._design.weights import name_people, read_weights
 from jaxdiet._errors import Finding, InputError, a_few, counted, label
-from jaxdiet._names import find_name, match_name
+from jaxdiet._names import match_name
 from jaxdiet._tables import read_table
 
 # On average, a replicate's weights add up to the full sample's. A ratio beyond this points to a mistake.
@@ -81,8 +81,6 @@ def _joined(path: Path, person: str, ids: pd.Series, sampled: Bool[np.ndarray, "
     where = f"[design] replicate_file ({path.name})"
     table = read_table(path, identifiers=(person,), expect=(person,)).frame
     theirs = table.pop(match_name(person, table.columns, where=where))
-    if alike := find_name(person, table.columns):
-        del table[alike]
     as_numbers = pd.api.types.is_numeric_dtype(ids) or pd.api.types.is_numeric_dtype(theirs)
     table.index = _keys(theirs, as_numbers)
     table = table[theirs.notna().to_numpy()]
