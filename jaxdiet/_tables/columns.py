@@ -4,54 +4,41 @@ import numpy as np
 import pandas as pd
 
 from jaxdiet._errors import a_few
-from jaxdiet._tables.decimals import parse_columns
+from jaxdiet._tables.categories import unify_spellings, yes_or_no
+from jaxdiet._tables.decimals import Parsed, parse_columns
 from jaxdiet._tables.frames import EXACT_INTEGERS
 from jaxdiet._tables.missing import DOUBTFUL, always_missing, missing_among_numbers
 from jaxdiet._tables.numeric import parse, parse_plain, true_zeros, with_points
 from jaxdiet._tables.reading import Reading, fold
 
-_WORDS = {
-    **dict.fromkeys(["yes", "true", "wahr", "vrai", "verdadero"], 1.0),
-    **dict.fromkeys(["no", "false", "falsch", "faux", "falso"], 0.0),
-}
-_ANSWERS = _WORDS | {"y": 1.0, "n": 0.0, "1": 1.0, "0": 0.0}
-# A letter counts only beside its opposite: a column of F may be women, and one of N a region.
-_PAIRS = ({"y": 1.0, "n": 0.0}, {"t": 1.0, "f": 0.0}, {"ja": 1.0, "nein": 0.0}, {"oui": 1.0, "non": 0.0})
-
 
 def interpret(cells: pd.DataFrame, reading: Reading) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Turn plain cells into values. Also return the cells as typed, save that their numbers have decimal points."""
-    values: dict[str, pd.Series | np.ndarray] = {}
-    typed = dict(cells.items())
-    texts, candidates = {}, {}
-    codes = _numeric_codes(reading)
+    typed = {str(name): column for name, column in cells.items()}
+    values: dict[str, pd.Series | np.ndarray] = dict(typed)
+    codes = _missing_codes(reading)
+    texts = {}
     for name, column in typed.items():
         is_identifier = fold(name) in reading.identifiers
         if column.dtype == float:
-            values[name] = _without(true_zeros(column.to_numpy()), [] if is_identifier else codes)
             typed[name] = pd.Series(true_zeros(column.to_numpy()))
+            values[name] = _without(typed[name].to_numpy(), [] if is_identifier else codes)
         elif is_identifier:
             values[name] = _identifiers(_trim(column))
         else:
             text = _trim(column)
-            text = values[name] = texts[name] = _hide(text, always_missing(text, reading.options.missing))
-            candidates[name] = text if parse_plain(text) is not None else _hide(text, missing_among_numbers(text))
-    parsed = parse_columns(candidates, reading)
-    converted = []
-    for name, text in candidates.items():
+            texts[name] = _hide(text, always_missing(text, reading.options.missing))
+    parsed = parse_columns(texts, reading)
+    for name, text in texts.items():
         if name in parsed:
-            if text.isna().all() and texts[name].notna().any():
-                continue  # nothing but words such as 'None'
-            number = parsed[name]
-            if parse_plain(text) is None:
-                text = with_points(text, number.mark)
-                typed[name] = text.fillna(typed[name])
-            kept = _without(true_zeros(number.values), codes)
-            values[name] = _hide(text, np.isnan(kept)) if _needs_its_digits(text, kept) else kept
-            converted.append(name)
-        elif (answers := _answers(texts[name])) is not None:
+            values[name] = _quantities(parsed[name], codes)
+            if not parsed[name].is_plain:
+                typed[name] = with_points(parsed[name].text, parsed[name].mark).fillna(typed[name])
+        elif (answers := yes_or_no(text)) is not None:
             values[name] = answers
-    _note_doubtful({name: texts[name] for name in converted if candidates[name] is not texts[name]}, reading)
+        else:
+            values[name] = unify_spellings(name, _composed(text), reading)
+    _note_doubtful({name: texts[name] for name in parsed if parsed[name].text is not texts[name]}, reading)
     return pd.DataFrame(values), pd.DataFrame(typed)
 
 
@@ -63,11 +50,16 @@ def _trim(column: pd.Series) -> pd.Series:
     return text
 
 
+def _composed(text: pd.Series) -> pd.Series:
+    """Join letters to their accents, which macOS may store apart."""
+    return text if (text.isna() | text.str.isascii()).all() else text.str.normalize("NFC")
+
+
 def _hide(text: pd.Series, missing: pd.Series | np.ndarray) -> pd.Series:
     return text.mask(missing) if missing.any() else text
 
 
-def _numeric_codes(reading: Reading) -> list[float]:
+def _missing_codes(reading: Reading) -> list[float]:
     parsed = (parse(pd.Series([code.strip()], dtype="str"), ".") for code in reading.options.missing)
     return [values[0] for values in parsed if values is not None]
 
@@ -76,26 +68,21 @@ def _without(values: np.ndarray, codes: list[float]) -> np.ndarray:
     return np.where(np.isin(values, codes), np.nan, values) if codes else values
 
 
+def _quantities(parsed: Parsed, codes: list[float]) -> pd.Series | np.ndarray:
+    values = _without(true_zeros(parsed.values), codes)
+    if _needs_its_digits(parsed.text, values):
+        return _hide(with_points(parsed.text, parsed.mark), np.isnan(values))
+    return values
+
+
 def _needs_its_digits(text: pd.Series, values: np.ndarray) -> bool:
     """Whether whole numbers are codes that a float would merge: 007 with 7, or one very long number with the next."""
-    if not np.array_equal(values, np.floor(values), equal_nan=True):
+    if (values > np.floor(values)).any():
         return False
     if text.str.fullmatch("0[0-9]+").any():
         return True
-    return bool(text[np.abs(values) >= EXACT_INTEGERS].str.fullmatch("[-+]?[0-9]+").any())
-
-
-def _answers(text: pd.Series) -> np.ndarray | None:
-    """1 and 0 for a column of yes and no, else None."""
-    lower = text.str.lower()
-    # 'None' or 'Missing' beside yes and no is a missing answer only where Python wrote it, beside True and False.
-    found = set(lower.dropna().unique())
-    if found & {"true", "false"}:
-        found.discard("none")
-    found -= {"-", "--", "–", "—", "?", "na", "n.a."}
-    if found & _WORDS.keys() and found <= _ANSWERS.keys():
-        return lower.map(_ANSWERS).to_numpy(dtype=float)
-    return next((lower.map(pair).to_numpy(dtype=float) for pair in _PAIRS if found == pair.keys()), None)
+    large = np.abs(values) >= EXACT_INTEGERS
+    return bool(large.any() and text[large].str.fullmatch("[-+]?[0-9]+").any())
 
 
 def _identifiers(text: pd.Series) -> pd.Series | np.ndarray:
@@ -107,11 +94,12 @@ def _identifiers(text: pd.Series) -> pd.Series | np.ndarray:
         text = text.mask(absent)
     values = parse_plain(text)
     if values is None or _needs_its_digits(text, values):
-        return text
+        return _composed(text)
     present = text.dropna()
     if present.str.fullmatch(r"-?[0-9]+(?:\.0+)?|[0-9](?:\.[0-9]+)?e\+[0-9]+").all():  # R writes 100000 as 1e+05
         return values
-    is_decimal = present.str.fullmatch(r"-?(?:0|[1-9][0-9]*)(?:\.[0-9]+)?(?:[eE]-79)?").all()
+    # 1.1 and 1.10 are two members of a household, and 2E5 is a code.
+    is_decimal = present.str.fullmatch(r"-?(?:0|[1-9][0-9]*)(?:\.[0-9]+)?(?:[eE]-79|[eE]\+[0-9]+)?").all()
     return true_zeros(values) if is_decimal and present.nunique() == pd.Series(values).nunique() else text
 
 

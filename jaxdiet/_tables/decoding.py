@@ -17,22 +17,28 @@ _MARKED = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_REMEDY = "Save it as UTF-8, or give the option 'encoding'."
+_REMEDY = "Save it as UTF-8, or give the option 'encoding', such as 'cp1250', 'cp1251' or 'shift_jis'."
+_QUOTED_OR_HARD_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\xa0\u202f\u3000]""")
 
 
 def read_text(path: Path) -> str:
-    """Read a text file, however an editor saved it, with "\\n" at the end of each line."""
+    """Read a text file, however an editor saved it, with "\\n" at the end of each line.
+
+    No-break spaces, which come with text copied from a web page, become spaces unless they are within quotes.
+    """
     with naming(str(path)):
-        return decode(read_bytes(Path(path), limits.MAX_TEXT_BYTES), Reading(str(path)))
+        text = decode(read_bytes(Path(path), limits.MAX_TEXT_BYTES), Reading(str(path)), "Save it as UTF-8.")
+    return _QUOTED_OR_HARD_SPACE.sub(lambda match: match[1] or " ", text)
 
 
-def decode(data: bytes, reading: Reading) -> str:
+def decode(data: bytes, reading: Reading, remedy: str = _REMEDY) -> str:
     """Decode a text file, without byte-order marks and with "\\n" for every kind of line end."""
     marked = next((encoding for mark, encoding in _MARKED if data.startswith(mark)), None)
     encoding = marked or reading.options.encoding or _unmarked_utf16(data)
-    text = _decode_as(data, encoding) if encoding else _guess(data, reading)
+    text = _decode_as(data, encoding, remedy) if encoding else _guess(data, reading, remedy)
     if "\0" in text:
-        raise InputError("it is neither text nor in a format that jaxdiet reads, or it is damaged.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"it is damaged, or in a format that jaxdiet does not read: line {line:,} has a zero byte.")
     # Files joined end to end have marks in the middle; DOS programs end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
@@ -47,15 +53,15 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return None
 
 
-def _decode_as(data: bytes, encoding: str) -> str:
+def _decode_as(data: bytes, encoding: str, remedy: str) -> str:
     try:
         return data.decode(encoding)
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InputError(f"line {line:,} is not valid {encoding} text. {_REMEDY}") from None
+        raise InputError(f"line {line:,} is not valid {encoding} text. {remedy}") from None
 
 
-def _guess(data: bytes, reading: Reading) -> str:
+def _guess(data: bytes, reading: Reading, remedy: str) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError as error:
@@ -64,17 +70,14 @@ def _guess(data: bytes, reading: Reading) -> str:
         return data.decode("latin-1")
     line = data.count(b"\n", 0, first) + 1
     if not data[:first].isascii() or _has_utf8_word(data):
-        raise InputError(f"it mixes UTF-8 with another encoding, first on line {line:,}. {_REMEDY}")
+        raise InputError(f"it mixes UTF-8 with another encoding, first on line {line:,}. {remedy}")
     try:
         text = data.decode("cp1252")
     except UnicodeDecodeError:
-        raise InputError(f"it is neither UTF-8 nor Windows-1252 text (see line {line:,}). {_REMEDY}") from None
+        raise InputError(f"it is neither UTF-8 nor Windows-1252 text (see line {line:,}). {remedy}") from None
     # Western words have an accent here and there. A run of them is another alphabet, misread.
-    if garbled := re.search(r"[^\x00-\x7f\xa0]{4,}", text):
-        raise InputError(
-            f"it is not UTF-8, and as Windows-1252 it has text such as '{garbled[0][:20]}'. "
-            "Save it as UTF-8, or give the option 'encoding', such as 'cp1251' or 'shift_jis'."
-        )
+    if garbled := re.search(r"[^\x00-\x7f\xa0–—]{4,}", text):
+        raise InputError(f"it is not UTF-8, and as Windows-1252 it has text such as '{garbled[0][:20]}'. {remedy}")
     start = max(text.rfind("\n", 0, first) + 1, first - 15)
     example = text[start : first + 15].splitlines()[0]
     reading.note(

@@ -47,7 +47,7 @@ def read_delimited(data: bytes, reading: Reading) -> pd.DataFrame:
     if cells is None:
         if _has_row_names(names, rows[index + 1 :], body):
             names = ["", *names]
-        cells = _split_carefully(body, separator, len(names), n_above + ends[index], reading)
+        cells = _split_carefully(body, separator, names, n_above + ends[index], reading)
     return trim_margins(cells.to_pandas().astype("str"), names, reading)
 
 
@@ -143,18 +143,20 @@ def _records(text: str, separator: str, n_above: int) -> Iterator[tuple[int, lis
         ) from None
 
 
-def _split_carefully(body: str, separator: str, width: int, n_above: int, reading: Reading) -> pa.Table:
+def _split_carefully(body: str, separator: str, names: list[str], n_above: int, reading: Reading) -> pa.Table:
     """Split any body, and name the line at fault if its rows do not fit the header."""
-    rows = _fitted(_records(body, separator, n_above), width, reading)
-    schema = pa.schema({str(position): pa.large_string() for position in range(width)})
+    rows = _fitted(_records(body, separator, n_above), names, reading)
+    schema = pa.schema({str(position): pa.large_string() for position in range(len(names))})
     batches = []
     while batch := list(islice(rows, _BATCH_ROWS)):
         batches.append(pa.record_batch([list(column) for column in zip(*batch, strict=True)], schema=schema))
     return pa.Table.from_batches(batches, schema)
 
 
-def _fitted(records: Iterator[tuple[int, list[str]]], width: int, reading: Reading) -> Iterator[list[str]]:
-    """Rows of `width` cells. Only blank rows, comments and the notes that end a file may have another number."""
+def _fitted(records: Iterator[tuple[int, list[str]]], names: list[str], reading: Reading) -> Iterator[list[str]]:
+    """Rows as wide as the header. Only blank rows, comments and closing notes may lack a cell for some name."""
+    width = len(names)
+    named = max(position for position, name in enumerate(names, 1) if name.strip())
     footnote: InputError | None = None
     n_comments = 0
     after_blank = False
@@ -163,11 +165,11 @@ def _fitted(records: Iterator[tuple[int, list[str]]], width: int, reading: Readi
             after_blank = True
             yield [""] * width
             continue
-        if len(row) >= width and not filled(row[width:]):
+        if len(row) >= named and not filled(row[width:]):
             if footnote:
                 raise footnote
             after_blank = False
-            yield row[:width]
+            yield row[:width] + [""] * (width - len(row))
         elif re.match(r"#(\s|$)", row[0]):
             n_comments += 1
         elif len(row) < width and is_footnote(filled(row), after_blank=after_blank):

@@ -2,11 +2,13 @@
 
 import datetime
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pandas.api import types
 
 from jaxdiet._errors import InputError, a_few
@@ -35,6 +37,12 @@ def spell(cell: object, decimal: str | None = None) -> str | None:
     return str(cell)
 
 
+def widen(values: np.ndarray) -> np.ndarray:
+    """Restore the decimals of values once stored as float32: 0.1, as a CSV export has it, not 0.10000000149."""
+    shortest = np.asarray(pa.array(values.astype(np.float32)).cast(pa.string()).cast(pa.float64()))
+    return np.where(values == np.floor(values), values, shortest)
+
+
 def plain_column(column: pd.Series, decimal: str | None = None) -> pd.Series:
     """A column as float64 where it holds numbers that fit, and as text otherwise."""
     if isinstance(column.dtype, pd.StringDtype):
@@ -45,6 +53,8 @@ def plain_column(column: pd.Series, decimal: str | None = None) -> pd.Series:
             return column.where(column.notna(), np.nan).astype(float)
     elif types.is_float_dtype(column) or types.is_integer_dtype(column):
         values = column.to_numpy(dtype=float, na_value=np.nan)
+        if types.is_float_dtype(column) and getattr(column.dtype, "itemsize", None) == 4:
+            values = widen(values)
         if types.is_float_dtype(column) or not (np.abs(values) >= EXACT_INTEGERS).any():
             return pd.Series(values, index=column.index)
     return pd.Series([spell(cell, decimal) for cell in column.astype(object)], index=column.index, dtype="str")
@@ -72,4 +82,4 @@ def _clean_names(raw: Sequence[object]) -> list[str]:
 def _clean_name(name: object) -> str:
     parts = name if isinstance(name, tuple) else (name,)
     text = "_".join(filter(None, map(spell, parts)))
-    return " ".join(re.sub("[\ufeff\u200b]", "", text).split())
+    return " ".join(re.sub("[\ufeff\u200b]", "", unicodedata.normalize("NFC", text)).split())

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from statistics import median_low
 
 from jaxdiet._errors import InputError, a_few, counted
 from jaxdiet._tables.reading import Reading
@@ -33,7 +32,7 @@ def find_header(rows: Rows, reading: Reading) -> int | None:
         del cells[index]
     if not cells:
         return None
-    typical = median_low(map(len, cells.values()))
+    typical = sorted(map(len, cells.values()))[3 * (len(cells) - 1) // 4]  # above the widths of titles and notes
     first_data = next(
         (index for index, row in cells.items() if len(row) >= typical and any(map(is_number, row))), len(rows)
     )

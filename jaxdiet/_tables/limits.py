@@ -4,7 +4,7 @@ from jaxdiet._errors import InputError
 
 MAX_BYTES = 2**30
 MAX_COLUMNS = 10_000
-MAX_CELLS = 200_000_000
+MAX_CELLS = 100_000_000
 MAX_TEXT_BYTES = 2**24
 # Survey data shrink about fivefold. Small files may do far better, and cost nothing to unpack.
 MAX_RATIO = 200

@@ -8,11 +8,13 @@ import pandas as pd
 
 from jaxdiet._errors import a_few, counted, label
 from jaxdiet._tables.header import filled, is_number
+from jaxdiet._tables.missing import missing_among_numbers
 from jaxdiet._tables.reading import Reading, fold
 
+_GLANCE = 20
 _MAX_FOOTER_ROWS = 50
 _SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average)\s*:?", re.IGNORECASE)
-_NOTE = re.compile(r"[*†(]|#\s|(source|note)s?\b|.*:(\s|$)|(\S+\s+){3}", re.IGNORECASE)
+_NOTE = re.compile(r"[*†(]|#\s|```|(source|note)s?\b|.*:(\s|$)|(\S+\s+){3}", re.IGNORECASE)
 
 
 def is_footnote(cells: Sequence[str], *, after_blank: bool) -> bool:
@@ -31,6 +33,9 @@ def trim_margins(cells: pd.DataFrame, names: Sequence[str], reading: Reading) ->
     if repeated.any():
         reading.note("repeated_header", f"skipped {counted(int(repeated.sum()), 'repeat')} of the header.")
     keep = ~blank & ~repeated
+    if units := _units(cells, np.flatnonzero(keep)[:_GLANCE]):
+        keep[keep.argmax()] = False
+        reading.note("units_row", f"skipped a row of units or descriptions below the header ({a_few(units, 3)}).")
     if footer := _footer(cells, blank):
         keep[list(footer)] = False
         shown = a_few((repr(start[:40]) for start in reversed(footer.values())), most=3)
@@ -60,6 +65,23 @@ def _repeated_headers(cells: pd.DataFrame, names: Sequence[str]) -> np.ndarray:
         if name.strip():
             repeated &= (column.astype("str").str.strip().str.lower() == name.strip().lower()).to_numpy()
     return repeated
+
+
+def _units(cells: pd.DataFrame, opening: np.ndarray) -> list[str]:
+    """The cells of the first row if it describes the columns: it has no numbers, and words above most of theirs."""
+    if len(opening) < 3:
+        return []
+    first = pd.Series([label(cell).strip() for cell in cells.iloc[opening[0]].fillna("")], dtype="str")
+    if any(map(is_number, first)) or re.search(r"\d", first.iloc[0]):
+        return []
+    below = [filled([label(cell) for cell in column.dropna()]) for _, column in cells.iloc[opening[1:]].items()]
+    numeric = np.array([2 * sum(map(is_number, column)) > len(column) for column in below])
+    if any(cell in column for cell, column, is_numeric in zip(first, below, numeric, strict=True) if not is_numeric):
+        return []
+    words = first[numeric & ~missing_among_numbers(first).to_numpy()]
+    # One word throughout, such as 'refused', is an answer, unless the row identifies nobody.
+    is_units = 2 * len(words) >= numeric.sum() > 1 and (words.nunique() > 1 or not first.iloc[0])
+    return filled(list(first)) if is_units or set(first) <= {"", "-"} else []
 
 
 def _footer(cells: pd.DataFrame, blank: np.ndarray) -> dict[int, str]:

@@ -1,6 +1,6 @@
 """What the readers of all formats share: the request, the notes, and the wording of failures."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -52,7 +52,7 @@ class Reading:
 
 
 @contextmanager
-def naming(name: str) -> Iterator[None]:
+def naming(name: str) -> Generator[None]:
     """Put the file's name before any complaint about it."""
     try:
         yield
@@ -61,7 +61,7 @@ def naming(name: str) -> Iterator[None]:
 
 
 @contextmanager
-def parsing(kind: str) -> Iterator[None]:
+def parsing(kind: str) -> Generator[None]:
     """Blame the file for whatever a library raises on it: they report damage with every type of exception."""
     try:
         yield

@@ -1,5 +1,6 @@
 """SAS, Stata and SPSS files."""
 
+import codecs
 import io
 from typing import Any
 
@@ -8,6 +9,7 @@ import pyreadstat
 
 from jaxdiet._errors import InputError
 from jaxdiet._tables import limits
+from jaxdiet._tables.frames import widen
 from jaxdiet._tables.labels import apply_labels
 from jaxdiet._tables.reading import Reading, damaged, parsing
 
@@ -32,18 +34,21 @@ def read_statistical(data: bytes, kind: str, reading: Reading) -> pd.DataFrame:
                 raise
             if reading.options.encoding:
                 raise InputError(f"its text is not {reading.options.encoding}. Change the option 'encoding'.") from None
-            frame, about = _read(data, kind, "WINDOWS-1252")
+            frame, about = _read(data, kind, "cp1252")
             reading.note(
                 "encoding", "read as cp1252 (Western Windows). If text looks wrong, give the option 'encoding'."
             )
     if kind == "xport":
         _check_transport(data, sum(about.variable_storage_width.values()))
+    for name, storage in about.readstat_variable_types.items():
+        if storage == "float" and frame[name].dtype == float:
+            frame[name] = widen(frame[name].to_numpy())
     return apply_labels(frame, about.variable_value_labels, reading)
 
 
 def _read(data: bytes, kind: str, encoding: str | None) -> tuple[pd.DataFrame, Any]:
     reader: Any = _READERS[kind][1]
-    stated = {"encoding": encoding} if encoding and kind != "por" else {}
+    stated = {"encoding": codecs.lookup(encoding).name} if encoding and kind != "por" else {}
     _, about = reader(io.BytesIO(data), metadataonly=True, **stated)
     limits.check_shape(about.number_rows or 0, about.number_columns)
     return reader(io.BytesIO(data), **stated)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from jaxdiet._errors import InputError, a_few
-from jaxdiet._names import find_name
 from jaxdiet._tables.frames import spell
 
 _GAP = r"[ _.\-]"
@@ -26,12 +25,10 @@ _BARE_MARKS = (
     r"(?P<stem>.*[^\W\d_])(?P<after>(?P<day>\d\d?))",
     r"(?P<stem>.*\d)(?P<after>(?P<day>\d))",
 )
-# Numbered columns that are not days: replicate weights, vitamins, fatty acids and the like.
-_NOT_DAILY = re.compile(
-    r".*(weight|wt|wgt).*|(.*[\W_])?(rep\w*|brr|bsw|jk|boot\w*|w|pc|q|x|v|var|column|omega|stratum|psu)"
-    r"|.*vit(amin)?[\W_]?[bdk]|(.*[\W_])?v?[bdk]|dr\dtv[bdk]",
-    re.IGNORECASE,
-)
+# Numbered columns that are not days. Replicate weights and the like form a series; vitamins B1 and B2 do not.
+_SERIES = re.compile(r".*(weight|wt|wgt).*|(.*[\W_])?(rep(l\w*)?|brr|bsw|jk|boot\w*|w|rw|column|stratum|psu)", re.I)
+_THIAMIN = re.compile(r"(.*vit(amin)?[\W_]?|(.*[\W_]|dr\dt)?v)b[12]", re.I)
+_NUMBERED = re.compile(r"(q|x|v|b|pc|var)\d+", re.I)
 
 
 def detect_days(columns: Sequence[str]) -> list[str] | None:
@@ -50,7 +47,7 @@ def _families(columns: Sequence[str], marks: Sequence[str], *, bare: bool = Fals
         templates: dict[tuple[str, int], str] = {}
         for column in columns:
             match = re.fullmatch(mark, column, re.IGNORECASE)
-            if match is None or (bare and _NOT_DAILY.fullmatch(match["stem"])):
+            if match is None or (bare and _is_no_day(column, match["stem"])):
                 continue
             parts = match.groupdict()
             template = f"{parts.get('before', '')}{{}}{parts.get('after', '')}"
@@ -65,6 +62,10 @@ def _families(columns: Sequence[str], marks: Sequence[str], *, bare: bool = Fals
                 n_days += 1
             if shared:
                 yield len(shared), [templates[family, day] for day in range(1, n_days + 1)]
+
+
+def _is_no_day(column: str, stem: str) -> bool:
+    return bool(_SERIES.fullmatch(stem) or _THIAMIN.fullmatch(column) or _NUMBERED.fullmatch(column))
 
 
 def stack_days(frame: pd.DataFrame, templates: Sequence[str], recall: str) -> pd.DataFrame:
@@ -111,11 +112,18 @@ def _variables(columns: list[str], templates: Sequence[str]) -> dict[str, dict[i
         raise InputError(f"The day template '{faulty[0]}' needs one {{}} for the variable's name, as in '{{}}_1'.")
     patterns = [re.compile("(.+)".join(map(re.escape, template.split("{}"))), re.IGNORECASE) for template in templates]
     variables: dict[str, dict[int, str]] = {}
+    spellings: dict[str, str] = {}
+    present = {column.lower() for column in columns}
+    beyond = re.sub(r"\d+", lambda day: str(int(day[0]) + 1).zfill(len(day[0])), templates[-1])
     for column in columns:
         readings = [(match[1], day) for day, pattern in enumerate(patterns) if (match := pattern.fullmatch(column))]
         if readings:
             stem, day = min(readings, key=lambda reading: len(reading[0]))  # kcal11 is day 11 if there is one
-            by_day = variables.setdefault(find_name(stem, variables) or stem, {})
+            continues = beyond != templates[-1] and beyond.replace("{}", stem).lower() in present
+            is_vitamin = _THIAMIN.fullmatch(column) and not column.endswith(stem)
+            if is_vitamin or (continues and _SERIES.fullmatch(stem)):
+                continue
+            by_day = variables.setdefault(spellings.setdefault(stem.lower(), stem), {})
             if day in by_day:
                 raise InputError(f"'{by_day[day]}' and '{column}' are the same variable on the same day. Rename one.")
             by_day[day] = column

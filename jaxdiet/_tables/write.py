@@ -3,12 +3,11 @@
 import gzip
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from jaxdiet._errors import InputError
 from jaxdiet._files import atomic_write
-from jaxdiet._tables.frames import plain_column, spell
+from jaxdiet._tables.frames import plain_column
 
 _FORMULA = r"\s*[-=+@＝＋－＠]|[\t\r]"
 _HARMLESS = r"\s*(?:[-+]?(?:(?:[0-9]+[.,]?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|(?i:inf))|-+|\+)?\s*"
@@ -44,8 +43,6 @@ def _lines(frame: pd.DataFrame) -> str:
 
 
 def _cells(column: pd.Series) -> list[str]:
-    if column.dtype == np.float32:  # its own shortest digits, not those of the float64 that it widens to
-        return [spell(value) or "" for value in column.to_numpy()]
     column = plain_column(column)
     if column.dtype != float:
         return _text(column)
