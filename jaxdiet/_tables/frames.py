@@ -68,6 +68,11 @@ def plain_frame(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     if frame.empty:
         raise InputError("it has column names but no rows of data." if frame.shape[1] else "it is empty.")
     names = _clean_names(list(frame.columns))
+    if len(names) == 1 and len(re.findall("[,;]", names[0])) > 1:
+        raise InputError(
+            f"each row is a single cell ('{names[0][:60]}'). "
+            "Split it, with Text to Columns in Excel or with the option 'separator'."
+        )
     columns = [plain_column(column, reading.options.decimal) for _, column in frame.items()]
     return pd.DataFrame(dict(zip(names, columns, strict=True)))
 

@@ -37,23 +37,29 @@ def find_header(rows: Rows, reading: Reading) -> int | None:
         (index for index, row in cells.items() if len(row) >= typical and any(map(is_number, row))), len(rows)
     )
 
-    def merit(index: int) -> tuple[int, int, bool]:
-        row = cells[index]
-        is_prose = row[0].startswith("#") or any(cell.startswith(" ") for cell in rows[index][1:])
-        return reading.n_expected(row), len(row), not is_prose
-
     candidates = [
         index
         for index, row in cells.items()
         if (index < first_data and 2 * len(row) > typical) or reading.n_expected(row) > 1
     ]
-    if first_data in cells and _could_be_names(cells[first_data]):
-        above = max((len(cells[index]) for index in candidates), default=0)
-        if above < len(cells[first_data]) - 1:
-            candidates.append(first_data)
-    if candidates:
-        return max(candidates, key=merit)
-    return next((index for index, row in cells.items() if len(row) > 1), next(iter(cells)))
+    # The first row with numbers is a header of years or days only if nothing above it could be one.
+    is_unrivalled = all(len(cells[index]) < min(3, typical) for index in candidates)
+    if first_data in cells and is_unrivalled and _could_be_names(cells[first_data]):
+        candidates.append(first_data)
+    if not candidates:
+        return next((index for index, row in cells.items() if len(row) > 1), next(iter(cells)))
+
+    def merit(index: int) -> tuple[int, int, bool]:
+        row = cells[index]
+        if first_data not in cells:  # all is text, so a header that leaves the row names unnamed must still win
+            return reading.n_expected(row), min(len(row), max(typical - 1, 2)), True
+        is_prose = row[0].startswith("#") or any(cell.startswith(" ") for cell in rows[index][1:])
+        is_set_apart = index + 1 not in cells and any(
+            later > index and len(set(cells[later])) == len(row) for later in candidates
+        )
+        return reading.n_expected(row), len(row), not (is_prose or is_set_apart)
+
+    return max(candidates, key=merit)
 
 
 def _could_be_names(row: Sequence[str]) -> bool:

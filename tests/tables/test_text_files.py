@@ -111,6 +111,7 @@ REFUSED = {
     "mixed encodings": (CSV.encode() + "104,1,male,é,no,1,1,1\n".encode("cp1252"), "mixes UTF-8.*line 7"),
     "another alphabet": (CSV.replace("Québec", "Москва").encode("cp1251"), "option 'encoding'"),
     "zero bytes": (CSV.encode() + bytes(50), "damaged"),
+    "rows quoted whole": (lines(*(f'"{row}"' for row in [HEADER, *ROWS])), "each row is a single cell"),
     "json": ('[{"person": 1}]', "JSON"),
     "xml": ('<?xml version="1.0"?><Error/>', "XML"),
     "pdf": ("%PDF-1.7\n", "PDF"),
@@ -165,6 +166,21 @@ def test_impossible_option_is_refused(option):
 def test_expected_names_pick_the_header(read):
     table = read("About,Amount\nperson,energy\n1,2000\n", expect=["ENERGY"])
     assert table.frame.to_dict("list") == {"person": [1], "energy": [2000]}
+
+
+@pytest.mark.parametrize(
+    ("contents", "names"),
+    [
+        ("Study,Wave two\n\nid,kcal\n1,2\n2,3\n", ["id", "kcal"]),
+        ("id,a,b\n\nAnn,NA,NA\nBo,1,2\n", ["id", "a", "b"]),
+        (",a,b\nr1,x,y\nr2,z,w\n", ["column_1", "a", "b"]),
+        ("id,a,b,,\nP1,1,2,n,m\nP2,3,4,n,m\n", ["id", "a", "b", "column_4", "column_5"]),
+        ("# by hand\n#id,a\n1,2\n3,4\n", ["#id", "a"]),
+    ],
+)
+def test_header_is_told_from_titles_and_rows_of_like_width(read, contents, names):
+    frame = read(contents).frame
+    assert (list(frame), len(frame)) == (names, 2)
 
 
 def test_first_person_without_amounts_is_neither_header_nor_units(read):
