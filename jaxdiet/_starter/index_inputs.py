@@ -1,0 +1,99 @@
+"""The disjoint variables to model for an index, and the sums that rebuild its inputs."""
+
+from jaxdiet._errors import InputError, a_few
+from jaxdiet._expressions import parse
+from jaxdiet._indices import Index
+from jaxdiet._names import find_name
+from jaxdiet._starter.draft import Draft
+from jaxdiet._starter.parts import completes, rebuild, subtract
+from jaxdiet._starter.recipes import ENERGY_FROM_PARTS, NESTED, REMARKS, SYNONYMS, recipes_for
+from jaxdiet._starter.spelling import quoted
+
+
+def _names_in(expression: str) -> tuple[str, ...]:
+    return parse(expression, where="jaxdiet init").names
+
+
+class _Pantry:
+    """What can be made from a file's columns."""
+
+    def __init__(self, draft: Draft, index: Index) -> None:
+        self.draft = draft
+        self.recipes = recipes_for(index.name, draft.columns)
+
+    def recipe(self, name: str) -> str | None:
+        """An expression for `name`, which is the name itself if there is such a column."""
+        if find_name(name, self.draft.columns):
+            return name
+        for expression in self.recipes.get(name, ()):
+            if all(map(self.recipe, _names_in(expression))):
+                return expression
+        alike = self.draft.find(name.casefold(), *SYNONYMS.get(name, ()))
+        return next((quoted(other) for other in alike if "kj" not in other.casefold()), None)
+
+    def gather(self, name: str) -> str:
+        """Make sure of everything that the recipe for `name` reads, and return the recipe."""
+        expression = self.recipe(name) or name
+        if expression != name:
+            for ingredient in _names_in(expression):
+                self.make(ingredient)
+        return expression
+
+    def make(self, name: str) -> str:
+        if not find_name(name, self.draft.columns):
+            self.draft.define(name, self.gather(name), REMARKS.get(name, ""))
+        return name
+
+
+def index_variables(draft: Draft, index: Index) -> list[str]:
+    pantry = _Pantry(draft, index)
+    nested = {total: NESTED[total] for total in index.inputs if total in NESTED}
+    energy_in_parts = index.name == "hei2005" and pantry.recipe("other_energy") and not pantry.recipe("energy")
+    rests = {total: rest for total, (_, rest) in nested.items()} | (
+        {"energy": "other_energy"} if energy_in_parts else {}
+    )
+    absent = [
+        name for name in index.inputs if not (pantry.recipe(name) or (name in rests and pantry.recipe(rests[name])))
+    ]
+    if absent:
+        raise _lacking(draft, index, absent)
+    if nested:
+        draft.say("derived", "The model cannot hold a food and a total that contains it, so totals are rebuilt here.")
+    variables = []
+    for name in index.inputs:
+        if name in nested:
+            part, rest = nested[name]
+            variables.append(rest := _rest(pantry, name, pantry.make(part), rest))
+            rebuild(draft, name, [part, rest])
+        elif name == "energy" and energy_in_parts:
+            variables.append(pantry.make("other_energy"))
+            draft.set("derived", name, ENERGY_FROM_PARTS)
+        else:
+            variables.append(pantry.make(name))
+    if "legumes_oz" in index.optional_inputs:
+        draft.say("derived", "Legumes are modelled once, in cups; as protein foods, a cup counts as 4 oz eq.")
+    return variables
+
+
+def _rest(pantry: _Pantry, total: str, part: str, rest: str) -> str:
+    """Use the file's own column for the rest of a total if it agrees with the total, and otherwise subtract."""
+    draft = pantry.draft
+    if not pantry.recipe(total):
+        return pantry.make(rest)
+    pantry.make(total)
+    if pantry.recipe(rest) and completes(draft, total, [part], pantry.gather(rest)):
+        return pantry.make(rest)
+    return subtract(draft, rest, total, [part])
+
+
+def _lacking(draft: Draft, index: Index, absent: list[str]) -> InputError:
+    needs = a_few((f"'{name}' ({index.units[name]})" for name in absent), most=20)
+    remedy = "Add columns with these names, or leave out the index."
+    if find_name("SEQN", draft.columns):
+        if index.name == "hefi2019":
+            remedy = "It cannot be computed from NHANES's totals, which lack reference amounts and free sugars."
+        elif find_name("M_MPF", draft.columns):
+            remedy = "MPED does not separate whole fruit from juice: 'jaxdiet nhanes' says which files would."
+        else:
+            remedy = "Food groups come from USDA's FPED files: put them beside CDC's and run 'jaxdiet nhanes'."
+    return InputError(f"{index.title} needs {needs}, which the data lack. {remedy}")

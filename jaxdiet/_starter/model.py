@@ -1,0 +1,89 @@
+"""Sorting the variables into episodic and daily, by their zeros."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxdiet._errors import InputError, a_few, counted
+from jaxdiet._starter.draft import Draft
+
+# Published advice draws the line between 5% and 10% of zeros. In between, daily is the simpler model.
+BORDERLINE_ZEROS, EPISODIC_ZEROS = 0.05, 0.10
+FEWEST_DAYS = 5
+ADVISED_REPEATS = 50
+ASSUMED_VARIANCE_RATIO = 2.0
+
+
+@dataclass(frozen=True)
+class _Habit:
+    zeros: float
+    days: int
+    repeat_consumers: int
+    mean: float
+
+
+def _habit(draft: Draft, name: str) -> _Habit:
+    amounts, people = draft.amounts(name), draft.people[draft.analysed]
+    if (faulty := (amounts < 0) | np.isinf(amounts)).any():
+        raise InputError(
+            f"'{name}' has {counted(int(faulty.sum()), 'negative or infinite value')}, such as {amounts[faulty][0]:g} "
+            f"(people {a_few(people[faulty].unique())}). If that means missing, list it in the option 'missing'."
+        )
+    known = amounts[~np.isnan(amounts)]
+    if not len(known):
+        raise InputError(f"'{name}' is missing for everyone analysed.")
+    repeats = int((people[amounts > 0].value_counts() > 1).sum())
+    return _Habit(float(np.mean(known == 0)), int(np.sum(known > 0)), repeats, float(known.mean()))
+
+
+def add_variables(draft: Draft, names: list[str], customary: Collection[str]) -> dict[str, float]:
+    """Write the model's lists, and return the means of the variables that are too rare to model.
+
+    A borderline variable is episodic if it is among `customary`, those of the index's published analysis.
+    """
+    habits = {name: _habit(draft, name) for name in names}
+    repeats = draft.has_repeats()
+    rare = [
+        name for name, habit in habits.items() if habit.days < FEWEST_DAYS or (repeats and not habit.repeat_consumers)
+    ]
+    if len(rare) == len(names):
+        raise InputError(f"There are too few recalls with any {a_few(names)} to estimate usual intake.")
+    modelled = {name: habit for name, habit in habits.items() if name not in rare}
+    episodic = [
+        name
+        for name, habit in modelled.items()
+        if habit.zeros > (BORDERLINE_ZEROS if name in customary else EPISODIC_ZEROS)
+    ]
+    daily = [name for name in modelled if name not in episodic]
+    often = f"Zero on more than {EPISODIC_ZEROS:.0%} of recalls"
+    if any(habits[name].zeros <= EPISODIC_ZEROS for name in episodic):
+        often += f", or on more than {BORDERLINE_ZEROS:.0%} and episodic in the index's published analysis"
+    seldom = f"Zero on at most {EPISODIC_ZEROS:.0%} of recalls"
+    for key, members, rule in (("episodic", episodic, often), ("daily", daily, seldom)):
+        if members:
+            zeros = ", ".join(f"{name} {habits[name].zeros:.0%}" for name in members)
+            draft.set("model", key, members, f"{rule}: {zeros}.")
+    if not repeats:
+        why = (
+            "CHECK: nobody has two recalls, so these data cannot tell day-to-day variation from differences between "
+            "people. Every spread and percentile rests on these ratios of the first to the second, which are "
+            "placeholders. Replace them with ratios from a similar survey."
+        )
+        draft.set("model", "variance_ratio", dict.fromkeys(modelled, ASSUMED_VARIANCE_RATIO), why)
+    elif few := [
+        f"{name} ({h.repeat_consumers})" for name, h in modelled.items() if h.repeat_consumers < ADVISED_REPEATS
+    ]:
+        draft.say("model", f"Uncertain, with fewer than {ADVISED_REPEATS} people who had it twice: {', '.join(few)}.")
+    _mention_gaps(draft, list(modelled))
+    return {name: habits[name].mean for name in rare}
+
+
+def _mention_gaps(draft: Draft, names: list[str]) -> None:
+    amounts = np.array([draft.amounts(name) for name in names])
+    if gaps := int(np.isnan(amounts).any(axis=0).sum()):
+        draft.say("model", f"Left out for lack of one of these amounts: {counted(gaps, 'recall')}.")
+    energy = next((name for name in names if name.casefold() in ("energy", "kcal")), None)
+    if energy and (fasting := int(np.sum(draft.amounts(energy) == 0))):
+        advice = f"To leave such days out, add '{energy} > 0' to [data] where."
+        draft.say("model", f"Kept: {counted(fasting, 'recall')} of 0 kcal. {advice}")

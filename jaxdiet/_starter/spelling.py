@@ -1,0 +1,72 @@
+"""Writing a user's names into TOML and into expressions, whatever characters they hold."""
+
+import keyword
+import re
+import textwrap
+from collections.abc import Iterable, Mapping
+
+from jaxdiet._errors import InputError, label
+
+WIDTH = 100
+_RESERVED = {"and", "or", "not", "in", "true", "false"}
+
+
+def _printable(text: str) -> str:
+    return "".join(char if char.isprintable() else f"\\U{ord(char):08X}" for char in text)
+
+
+def toml_key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml_value(name)
+
+
+def toml_value(value: object) -> str:
+    if isinstance(value, str):
+        return '"' + _printable(value.replace("\\", "\\\\").replace('"', '\\"')) + '"'
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{toml_key(str(key))} = {toml_value(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, Iterable):
+        return "[" + ", ".join(map(toml_value, value)) + "]"
+    return repr(value)
+
+
+def setting(key: str, value: object) -> str:
+    line = f"{toml_key(key)} = {toml_value(value)}"
+    if len(line) > WIDTH and isinstance(value, list):
+        return "\n".join([f"{toml_key(key)} = [", *(f"  {toml_value(item)}," for item in value), "]"])
+    return line
+
+
+def comment(text: str) -> str:
+    lines = textwrap.wrap(_printable(text), WIDTH - 2, break_long_words=False, break_on_hyphens=False)
+    return "\n".join(f"# {line}" for line in lines)
+
+
+def can_quote(name: str) -> bool:
+    return "`" not in name and bool(name.strip())
+
+
+def is_plain(name: str) -> bool:
+    word = re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name)
+    return bool(word) and not keyword.iskeyword(name) and name.lower() not in _RESERVED
+
+
+def quoted(name: str) -> str:
+    """A name as an expression spells it."""
+    if not can_quote(name):
+        raise InputError(f"The column {name!r} cannot be named in an expression. Rename it, without backticks.")
+    return name if is_plain(name) else f"`{name}`"
+
+
+def literal(value: object) -> str | None:
+    """A number or a text as an expression spells it, or None if it cannot."""
+    if not isinstance(value, str):
+        return label(value)
+    return next((f"{mark}{value}{mark}" for mark in "'\"" if mark not in value), None)
+
+
+def simplified(name: str) -> str:
+    """What is left of a name for guessing its meaning: 'Total Fruit (cups)' is 'total_fruit'."""
+    bare = re.sub(r"\s*[(\[][^()\[\]]*[)\]]\s*$", "", name) or name
+    return re.sub(r"[\W_]+", "_", bare.casefold()).strip("_")
