@@ -1,0 +1,54 @@
+"""The model as pure JAX functions: arrays in, arrays out. See docs/embedding.md.
+
+Importing this starts no backend, changes no setting, and needs neither pandas nor matplotlib.
+"""
+
+from jaxdiet.core._blocks.coefficients import update_coefficients, update_coefficients_collapsed
+from jaxdiet.core._blocks.consumers import update_consumer_coefficients, update_consumers
+from jaxdiet.core._blocks.covariances import update_covariances, update_total_covariance
+from jaxdiet.core._blocks.effects import update_effect_covariance, update_effects
+from jaxdiet.core._blocks.errors import update_error_covariance
+from jaxdiet.core._blocks.latent import update_latent, update_latent_collapsed
+from jaxdiet.core._data import Grouping, group_recalls, make_data, make_prior
+from jaxdiet.core._density import log_density
+from jaxdiet.core._intake import usual_intake
+from jaxdiet.core._samplers import collapsed, gibbs
+from jaxdiet.core._simulate import simulate_recalls
+from jaxdiet.core._start import initial_parameters
+from jaxdiet.core._state import Consumers, Data, Group, Info, Parameters, Prior, State
+from jaxdiet.core._transforms import Transform, make_transform
+from jaxdiet.core._warmup import warm_up
+
+__all__ = [
+    "Consumers",
+    "Data",
+    "Group",
+    "Grouping",
+    "Info",
+    "Parameters",
+    "Prior",
+    "State",
+    "Transform",
+    "collapsed",
+    "gibbs",
+    "group_recalls",
+    "initial_parameters",
+    "log_density",
+    "make_data",
+    "make_prior",
+    "make_transform",
+    "simulate_recalls",
+    "update_coefficients",
+    "update_coefficients_collapsed",
+    "update_consumer_coefficients",
+    "update_consumers",
+    "update_covariances",
+    "update_effect_covariance",
+    "update_effects",
+    "update_error_covariance",
+    "update_latent",
+    "update_latent_collapsed",
+    "update_total_covariance",
+    "usual_intake",
+    "warm_up",
+]

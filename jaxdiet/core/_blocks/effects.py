@@ -1,0 +1,37 @@
+"""The random effects U (Appendix A.8) and their covariance Σu (A.6)."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Key
+
+from jaxdiet.core._draws import draw_inverse_wishart
+from jaxdiet.core._linalg import factors, inverse, matmul
+from jaxdiet.core._moments import counts, residuals
+from jaxdiet.core._state import Data, State
+
+
+@jax.jit
+def update_effects(key: Key[Array, ""], state: State, data: Data) -> State:
+    """Draw U. With r_i the sum of the m residuals W_ik - X_ik β,
+
+        U_i ~ N(P⁻¹ Σε⁻¹ r_i, P⁻¹),    P = Σu⁻¹ + m Σε⁻¹,
+
+    so one factorisation serves a whole group. Survey weights play no part.
+    """
+    of_effect = inverse(state.parameters.effect_covariance)
+    of_error = inverse(state.parameters.error_covariance)
+    effects = []
+    for g, (group, residual) in enumerate(zip(data.groups, residuals(state, data), strict=True)):
+        _, root = factors(of_effect + group.n_recalls * of_error)
+        noise = jax.random.normal(jax.random.fold_in(key, g), residual.shape[1:], residual.dtype)
+        effects.append(matmul(root.T, matmul(matmul(root, of_error), residual.sum(axis=0)) + noise))
+    return state.replace(effects=tuple(effects))
+
+
+@jax.jit
+def update_effect_covariance(key: Key[Array, ""], state: State, data: Data) -> State:
+    """Draw Σu ~ IW(prior scale + Σ w_i U_i U_i', prior degrees of freedom + Σ w_i)."""
+    scatters = [matmul(u * group.weights, u.T) for u, group in zip(state.effects, data.groups, strict=True)]
+    scale = data.prior.effect_scale + jnp.stack(scatters).sum(axis=0)
+    df = data.prior.effect_df + counts(data)[0].sum()
+    return state.with_parameters(effect_covariance=draw_inverse_wishart(key, scale, df))

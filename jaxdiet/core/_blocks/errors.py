@@ -1,0 +1,62 @@
+"""The day-to-day covariance Σε = VV', by Metropolis moves on r, θ and v (Appendix A.5)."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Key
+
+from jaxdiet.core import _pattern
+from jaxdiet.core._hamiltonian import hamiltonian_move
+from jaxdiet.core._linalg import congruence, deviance, einsum, factors, matmul
+from jaxdiet.core._moments import counts, residuals
+from jaxdiet.core._state import Data, State
+
+N_STEPS = 10
+ENTRY_BOUND = 3.0  # the paper's prior on v is uniform between -3 and 3
+WIDEST_ANGLE = 0.5  # θ is unidentified at r = 0, where its information would ask for an endless step
+
+
+@jax.jit
+def update_error_covariance(key: Key[Array, ""], state: State, data: Data) -> State:
+    """Move all of r, θ and v at once, given the errors W - Xβ - U, with a Hamiltonian proposal.
+
+    The data enter through one scatter matrix, so the move costs O(p³) whatever the number of people.
+    """
+    prior, n_foods = data.prior, data.n_foods
+    scatter = prior.error_scale * jnp.eye(data.n_dims, dtype=prior.error_scale.dtype)
+    for group, residual, effects in zip(data.groups, residuals(state, data), state.effects, strict=True):
+        errors = residual - effects
+        scatter += einsum("kan,kbn->kab", errors * group.weights, errors).sum(axis=0)
+    people, contrasts = counts(data)
+    count = people.sum() + contrasts + prior.error_count
+
+    kinds = _pattern.layout(data.n_dims, n_foods)
+    _, whiten = factors(state.tuning.error_reference)
+    moments = congruence(whiten, scatter / count)
+    scale = _scale(state.tuning.error_reference, count, n_foods)
+    start = _pattern.to_coordinates(state.parameters.error_covariance, n_foods)
+
+    def log_density(position: Float[Array, "dim dim"]) -> Float[Array, ""]:
+        coordinates = start + scale * position
+        factor = matmul(whiten, _pattern.to_factor(coordinates, n_foods))
+        value = -count / 2 * deviance(matmul(factor, factor.T), moments)
+        if prior.uniform_on_angles:
+            return jnp.where(jnp.any(kinds.entry & (jnp.abs(coordinates) > ENTRY_BOUND)), -jnp.inf, value)
+        return value + _pattern.log_jacobian(coordinates, n_foods)
+
+    position, info = hamiltonian_move(key, log_density, jnp.zeros_like(start), state.tuning.step_size, N_STEPS)
+    moved = _pattern.impose(_pattern.to_covariance(start + scale * position, n_foods), n_foods)
+    return state.with_parameters(error_covariance=moved).replace(info=info)
+
+
+def _scale(reference: Float[Array, "dim dim"], count: Float[Array, ""], n_foods: int) -> Float[Array, "dim dim"]:
+    """Each coordinate's conditional standard deviation, from the diagonal of the Fisher information."""
+    kinds = _pattern.layout(len(reference), n_foods)
+    coordinates = _pattern.to_coordinates(reference, n_foods)
+    _, root = factors(reference)
+    of_row = jnp.sum(root**2, axis=0)[:, None]
+    of_angle = of_row * _pattern.arms(coordinates, kinds) ** 2
+    slack = 1 - _pattern.radii(coordinates, kinds) ** 2
+    of_radius = of_row / slack + (1 - slack) / slack**2
+    of_entry = of_row + jnp.diag(jnp.diagonal(root) ** 2)
+    information = jnp.where(kinds.angle, of_angle, jnp.where(kinds.radius, of_radius, of_entry))
+    return jax.lax.rsqrt(count * information + WIDEST_ANGLE**-2)

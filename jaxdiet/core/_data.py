@@ -1,0 +1,117 @@
+"""From one row per recall to the arrays that the kernels read."""
+
+from dataclasses import dataclass, field
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
+
+from jaxdiet.core._moments import split_products
+from jaxdiet.core._state import Consumers, Data, Group, Prior
+from jaxdiet.core._transforms import Transform, standardise
+
+RIDGE = 0.0011
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class Grouping:
+    """Which rows belong to whom, for each distinct number of recalls."""
+
+    people: tuple[Int[np.ndarray | Array, " _person"], ...]
+    rows: tuple[Int[np.ndarray | Array, "_recall _person"], ...]
+    n_people: int = field(metadata={"static": True})
+
+
+def group_recalls(person: Int[np.ndarray, " row"]) -> Grouping:
+    """Group people, numbered from 0 without gaps, by their number of recalls. This fixes shapes: do it outside jit."""
+    person = np.asarray(person)
+    n_recalls = np.bincount(person)
+    if not n_recalls.size or not n_recalls.all():
+        raise ValueError("People must be numbered 0, 1, 2, ... and each must have a recall.")
+    order, first = np.argsort(person, kind="stable"), np.cumsum(n_recalls) - n_recalls
+    people = [np.flatnonzero(n_recalls == m) for m in np.unique(n_recalls)]
+    rows = [order[first[members] + np.arange(n_recalls[members[0]])[:, None]] for members in people]
+    return Grouping(people=tuple(people), rows=tuple(rows), n_people=len(n_recalls))
+
+
+def make_prior(
+    n_dims: int,
+    n_people: int,
+    *,
+    coefficient_variance: float = 100.0,
+    effect_variance: float = 1.0,
+    effect_correlation: float = 0.5,
+    effect_ridge: float = RIDGE,
+    error_ridge: float = RIDGE,
+) -> Prior:
+    """The paper's priors (Appendix A.2). A ridge adds ridge × n_people imaginary people with identity covariance."""
+    identity = jnp.eye(n_dims)
+    mean = effect_variance * (effect_correlation + (1 - effect_correlation) * identity)
+    return Prior(
+        coefficient_variance=jnp.asarray(coefficient_variance, float),
+        effect_scale=mean + effect_ridge * n_people * identity,
+        effect_df=jnp.asarray(n_dims + 2 + effect_ridge * n_people, float),
+        error_scale=jnp.asarray(error_ridge * n_people, float),
+        error_count=jnp.asarray(error_ridge * n_people, float),
+    )
+
+
+def amount_rows(n_dims: int, n_episodic: int) -> Int[np.ndarray, " variable"]:
+    """The latent row of each variable's amount."""
+    return np.r_[1 : 2 * n_episodic : 2, 2 * n_episodic : n_dims]
+
+
+def make_data(
+    grouping: Grouping,
+    amounts: Float[ArrayLike, "row variable"],
+    covariates: Float[ArrayLike, "row coef"],
+    transform: Transform,
+    *,
+    n_episodic: int,
+    weights: Float[ArrayLike, " person"] | None = None,
+    prior: Prior | None = None,
+    included: Bool[ArrayLike, "coef dim"] | None = None,
+    consumers: Consumers | None = None,
+    variance_ratio: Float[ArrayLike, " dim"] | None = None,
+) -> Data:
+    """Arrange a survey for the kernels. It works under `jit` and `vmap`.
+
+    The episodic foods are the first columns of `amounts`. `covariates` needs its own column of ones and should be
+    roughly standardised, as the prior on β assumes. Weights are rescaled to sum to the number of people.
+    """
+    amounts = jnp.asarray(amounts, float)
+    covariates = jnp.asarray(covariates, amounts.dtype)
+    n_dims = amounts.shape[1] + n_episodic
+    if variance_ratio is not None and (n_episodic or [len(rows) for rows in grouping.rows] != [1]):
+        raise ValueError("A variance ratio is for daily variables with one recall per person.")
+    weights = jnp.ones(grouping.n_people) if weights is None else jnp.asarray(weights, amounts.dtype)
+    weights = weights / weights.mean()
+
+    eaten = amounts[:, :n_episodic] > 0
+    values = standardise(transform, amounts)
+    episodic = jnp.stack([jnp.zeros(eaten.shape, values.dtype), eaten * values[:, :n_episodic]], axis=2)
+    observed = jnp.concatenate([episodic.reshape(len(values), 2 * n_episodic), values[:, n_episodic:]], axis=1)
+
+    def gather(people: Int[ArrayLike, " person"], rows: Int[ArrayLike, "recall person"]) -> Group:
+        x = covariates[rows].mT
+        return Group(
+            observed=observed[rows].mT,
+            eaten=eaten[rows].mT,
+            covariates=x,
+            weights=weights[people],
+            gram=split_products(x, x, weights[people]),
+            consumers=consumers
+            and consumers.replace(
+                covariates=jnp.asarray(consumers.covariates, x.dtype)[:, people],
+                known_never=jnp.asarray(consumers.known_never)[:, people],
+            ),
+        )
+
+    return Data(
+        groups=tuple(map(gather, grouping.people, grouping.rows)),
+        prior=make_prior(n_dims, grouping.n_people) if prior is None else prior,
+        included=jnp.ones((covariates.shape[1], n_dims), bool) if included is None else jnp.asarray(included),
+        variance_ratio=None if variance_ratio is None else jnp.asarray(variance_ratio, amounts.dtype),
+    )

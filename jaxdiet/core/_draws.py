@@ -1,0 +1,63 @@
+"""Draws from the distributions that the blocks need."""
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.special import erfc, ndtri
+from jaxtyping import Array, Float, Key
+
+from jaxdiet.core._linalg import factors, matmul, solve_gaussian, symmetrise
+
+# Beyond this bound, u Φ(-bound) nears the smallest float32, and the tail's own expansion is accurate to 1e-4.
+FAR_TAIL = 10.0
+
+
+def upper_tail(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """P(Z > x) for a standard normal Z."""
+    return erfc(x * 0.5**0.5) / 2
+
+
+def draw_uniform(key: Key[Array, ""], shape: tuple[int, ...], dtype: jnp.dtype) -> Float[Array, "*shape"]:
+    """Uniform on the open interval (0, 1)."""
+    return jax.random.uniform(key, shape, dtype) + jnp.finfo(dtype).eps / 2
+
+
+def normal_above(bound: Float[Array, "*shape"], share: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """The x with P(Z > x | Z > bound) = share. A uniform share makes it a truncated normal draw."""
+    limits = jnp.finfo(share.dtype)
+    share = jnp.maximum(share, limits.eps / 2)
+    near = -ndtri(jnp.clip(share * upper_tail(bound), limits.tiny, 1 - limits.eps / 2))
+    square = jnp.maximum(bound, FAR_TAIL) ** 2
+    far = jnp.sqrt(square - 2 * jnp.log(share) / (1 + 1 / square))
+    return jnp.maximum(jnp.where(bound > FAR_TAIL, far, near), bound)
+
+
+def mirrored_share(
+    bound: Float[Array, "*shape"], current: Float[Array, "*shape"], uniform: Float[Array, "*shape"], jitter: float
+) -> Float[Array, "*shape"]:
+    """Over-relax a truncated normal: the share, for `normal_above`, of about the quantile opposite to `current`.
+
+    Mirroring the share, adding symmetric noise and reflecting at 0 and 1 leaves the uniform distribution unchanged.
+    """
+    share = jnp.minimum(upper_tail(current) / upper_tail(jnp.minimum(bound, FAR_TAIL)), 1)
+    moved = jnp.abs(1 - share + jitter * (2 * uniform - 1))
+    return jnp.where(bound > FAR_TAIL, uniform, jnp.minimum(moved, 2 - moved))
+
+
+def draw_gaussian(
+    key: Key[Array, ""], precision: Float[Array, "n n"], shift: Float[Array, " n"], current: Float[Array, " n"], pull: float
+) -> Float[Array, " n"]:
+    """Draw from N(P⁻¹ shift, P⁻¹), with correlation `pull` to the current value (Adler, 1981). 0 is a fresh draw."""
+    noise = (1 - pull**2) ** 0.5 * jax.random.normal(key, shift.shape, shift.dtype)
+    return solve_gaussian(precision, (1 - pull) * shift, pull * current, noise)
+
+
+def draw_inverse_wishart(
+    key: Key[Array, ""], scale: Float[Array, "dim dim"], df: Float[Array, ""]
+) -> Float[Array, "dim dim"]:
+    """Bartlett's construction. The mean is scale / (df - dim - 1)."""
+    n_dims = len(scale)
+    diagonal_key, rest_key = jax.random.split(key)
+    chi = jnp.sqrt(jax.random.chisquare(diagonal_key, df - jnp.arange(n_dims, dtype=scale.dtype), dtype=scale.dtype))
+    bartlett = jnp.tril(jax.random.normal(rest_key, scale.shape, scale.dtype), -1) + jnp.diag(chi)
+    half = matmul(factors(scale)[0], factors(matmul(bartlett, bartlett.T))[1].T)
+    return symmetrise(matmul(half, half.T))

@@ -1,0 +1,72 @@
+"""Whitening coordinates for Hamiltonian moves on Σu and Σε together.
+
+Take the basis in which a reference Σε is the identity and a reference Σu is diagonal, with entries d. There the Fisher
+information of the collapsed target couples entry (a, b) of Σu with entry (a, b) of Σε and with nothing else, so its
+inverse square root is a 2 × 2 formula per entry. That costs O(p²) to apply, where a dense mass matrix costs O(p⁴).
+The pattern of Σε is a set of linear constraints, which are projected out.
+"""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxdiet.core._linalg import congruence, eigh, einsum, factors, matmul, symmetrise
+from jaxdiet.core._moments import counts
+from jaxdiet.core._state import Data, Frame
+
+
+def make_frame(effect: Float[Array, "dim dim"], error: Float[Array, "dim dim"], data: Data) -> Frame:
+    """The frame at reference values of Σu and Σε."""
+    lower, whiten = factors(error)
+    spectrum, rotation = eigh(congruence(whiten, effect))
+    # Largest first: Σu's Cholesky factor then regresses the weakly determined directions on the well determined ones.
+    spectrum, rotation = jnp.maximum(spectrum[::-1], 1e-6), rotation[:, ::-1]
+    from_basis = matmul(lower, rotation)
+    root = _inverse_root(spectrum, data)
+    return Frame(
+        to_basis=matmul(rotation.T, whiten),
+        from_basis=from_basis,
+        rotation=rotation,
+        spectrum=spectrum,
+        root=root,
+        constraints=_constraints(from_basis, root, data.n_foods),
+    )
+
+
+def _inverse_root(spectrum: Float[Array, " dim"], data: Data) -> Float[Array, "3 dim dim"]:
+    """Entries (uu, ue, ee) of information^-1/2, for changes in Σu relative to √(d_a d_b) and absolute ones in Σε."""
+    people, contrasts = counts(data)
+    recalls = jnp.array([group.n_recalls for group in data.groups], spectrum.dtype)[:, None]
+    of_error = 1 / (1 + recalls * spectrum)
+    of_effect = 1 - of_error
+
+    def information(share: Float[Array, "group dim"]) -> Float[Array, "dim dim"]:
+        return einsum("g,ga,gb->ab", people / 2, share, share)
+
+    uu = information(of_effect) + (data.prior.effect_df + len(spectrum) + 1) / 2
+    ue = information(jnp.sqrt(of_effect * of_error))
+    ee = information(of_error) + (contrasts + data.prior.error_count + 1) / 2
+    determinant = jnp.sqrt(uu * ee - ue**2)
+    return jnp.stack([ee + determinant, -ue, uu + determinant]) / (determinant * jnp.sqrt(uu + ee + 2 * determinant))
+
+
+def _constraints(
+    from_basis: Float[Array, "dim dim"], root: Float[Array, "3 dim dim"], n_foods: int
+) -> Float[Array, "constraint 2 dim dim"]:
+    """An orthonormal basis of the directions that would change a structural 1 or 0 of Σε."""
+    if n_foods == 0:
+        return jnp.zeros((0, 2, *from_basis.shape), from_basis.dtype)
+    episodic = from_basis[: 2 * n_foods]
+    normals = symmetrise(jnp.repeat(episodic[::2], 2, axis=0)[:, :, None] * episodic[:, None, :])[:, None] * root[1:]
+    normals = normals.reshape(2 * n_foods, -1)
+    _, orthonormalise = factors(matmul(normals, normals.T))
+    return matmul(orthonormalise, normals).reshape(-1, 2, *from_basis.shape)
+
+
+def displacement(frame: Frame, position: Float[Array, "2 dim dim"]) -> tuple[Float[Array, "dim dim"], ...]:
+    """The changes in Σu (relative) and Σε that a whitened position stands for. They keep Σε's pattern."""
+    free = symmetrise(position)
+    if len(frame.constraints):
+        normals = frame.constraints.reshape(len(frame.constraints), -1)
+        free = free - matmul(matmul(normals, free.ravel()), normals).reshape(free.shape)
+    uu, ue, ee = frame.root
+    return uu * free[0] + ue * free[1], ue * free[0] + ee * free[1]

@@ -1,0 +1,97 @@
+"""Small dense linear algebra that is safe under `vmap`.
+
+Batched LAPACK calls can deadlock on a CPU with jaxlib 0.10: each shares its batch among the threads that the others
+are blocking. Every factorisation and solve in the core therefore goes through `unbatched_on_cpu`, which gives LAPACK
+one matrix at a time however many `vmap`s enclose it. Accelerators keep their batched routines.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+matmul = partial(jnp.matmul, precision="highest")
+einsum = partial(jnp.einsum, precision="highest")
+
+
+def unbatched_on_cpu(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Make `vmap` of `function` a loop on a CPU. The result is not differentiable in reverse mode."""
+    wrapped = jax.custom_batching.custom_vmap(function)
+
+    @wrapped.def_vmap
+    def rule(size: int, batched: list[bool], *arrays: Array) -> tuple[Any, Any]:
+        whole = [x if has else jnp.broadcast_to(x, (size, *x.shape)) for x, has in zip(arrays, batched, strict=True)]
+        result = unbatched_on_cpu(
+            lambda *xs: lax.platform_dependent(
+                *xs, cpu=lambda *ys: lax.map(lambda y: wrapped(*y), ys), default=jax.vmap(function)
+            )
+        )(*whole)
+        return result, jax.tree.map(lambda _: True, result)
+
+    return wrapped
+
+
+def symmetrise(matrix: Float[Array, "*batch n n"]) -> Float[Array, "*batch n n"]:
+    return (matrix + matrix.mT) / 2
+
+
+def congruence(left: Float[Array, "n n"], matrix: Float[Array, "*batch n n"]) -> Float[Array, "*batch n n"]:
+    """left @ matrix @ left'."""
+    return symmetrise(matmul(matmul(left, matrix), left.T))
+
+
+def _factors(matrix: Float[Array, "n n"]) -> tuple[Float[Array, "n n"], Float[Array, "n n"]]:
+    lower = lax.linalg.cholesky(matrix.T, symmetrize_input=False)
+    return lower, lax.linalg.triangular_solve(lower, jnp.eye(len(matrix), dtype=matrix.dtype), left_side=True, lower=True)
+
+
+factors = unbatched_on_cpu(_factors)
+"""The lower Cholesky factor and its inverse; NaN unless the matrix is positive definite."""
+
+eigh = unbatched_on_cpu(lambda matrix: tuple(jnp.linalg.eigh(matrix)))
+
+
+def inverse(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
+    """The inverse of a positive definite matrix."""
+    _, root = factors(matrix)
+    return matmul(root.T, root)
+
+
+@unbatched_on_cpu
+def solve_gaussian(
+    precision: Float[Array, "n n"], shift: Float[Array, " n"], offset: Float[Array, " n"], noise: Float[Array, " n"]
+) -> Float[Array, " n"]:
+    """With precision = LL', return L'⁻¹ (L⁻¹ shift + noise) + offset."""
+    # The transpose of a symmetric matrix is free, and is already in LAPACK's column order.
+    lower = lax.linalg.cholesky(precision.T, symmetrize_input=False)
+    solve = partial(lax.linalg.triangular_solve, lower, left_side=True, lower=True)
+    return solve(solve(shift[:, None]) + noise[:, None], transpose_a=True)[:, 0] + offset
+
+
+def _deviance(
+    covariance: Float[Array, "n n"], moments: Float[Array, "n n"]
+) -> tuple[Float[Array, ""], Float[Array, "n n"], Float[Array, "n n"]]:
+    lower, root = factors(covariance)
+    precision = matmul(root.T, root)
+    product = matmul(precision, moments)
+    return jnp.sum(2 * jnp.log(jnp.diagonal(lower)) + (jnp.diagonal(product) - 1)), precision, product
+
+
+@jax.custom_jvp
+def deviance(covariance: Float[Array, "n n"], moments: Float[Array, "n n"]) -> Float[Array, ""]:
+    """log|Σ| + tr(Σ⁻¹S) - n, which is -2 / count times a Gaussian log likelihood with second moments S.
+
+    It is near 0 when Σ and S are near the identity, so that float32 keeps its digits there.
+    """
+    return _deviance(covariance, moments)[0]
+
+
+@deviance.defjvp
+def _deviance_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    value, precision, product = _deviance(*primals)
+    slope = precision - matmul(product, precision)
+    return value, jnp.sum(slope * tangents[0]) + jnp.sum(precision * tangents[1])

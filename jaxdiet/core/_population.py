@@ -1,0 +1,86 @@
+"""Usual intakes of simulated people: from the population, or given each person's own recalls."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.scipy.special import erfinv
+from jaxtyping import Array, Bool, Float, Int, Key, UInt32
+
+from jaxdiet.core._blocks.consumers import consumer_probability, update_consumers
+from jaxdiet.core._blocks.effects import update_effects
+from jaxdiet.core._blocks.latent import update_latent_collapsed
+from jaxdiet.core._chunks import Problem
+from jaxdiet.core._intake import intake_at
+from jaxdiet.core._linalg import factors, matmul
+from jaxdiet.core._samplers import sweep
+from jaxdiet.core._start import start_at
+from jaxdiet.core._state import Consumers, Parameters, State
+from jaxdiet.core._transforms import BackTransform, Transform
+
+UNIFORM_BITS = 23  # float32 holds these, plus a half, exactly
+SETTLING_SWEEPS = 50
+
+
+class People(NamedTuple):
+    """The covariates that define usual intake."""
+
+    covariates: Float[Array, "level coef person"]
+    level_weights: Float[Array, " level"]
+    consumers: Consumers | None
+
+
+def population_intakes(
+    parameters: Parameters,
+    transform: Transform,
+    people: People,
+    person: Int[Array, " point"],
+    digits: UInt32[Array, "axis point"],
+    shift: UInt32[Array, " axis"],
+    back_transform: BackTransform,
+) -> tuple[Float[Array, "variable point"], Bool[Array, "food point"] | None]:
+    """Usual intake at quasi-random points, each with its person's covariates, and who there is a consumer.
+
+    `digits` are the points' binary expansions: an axis per latent row, then one per food if there are never-consumers.
+    Each random `shift` of them gives another, independent, set of points with the same evenness.
+    """
+    dtype, n_dims = parameters.coefficients.dtype, len(parameters.effect_covariance)
+    uniforms = (((digits ^ shift[:, None]) >> (32 - UNIFORM_BITS)).astype(dtype) + 0.5) / 2**UNIFORM_BITS
+    effects = matmul(2**0.5 * factors(parameters.effect_covariance)[0], erfinv(2 * uniforms[:n_dims] - 1))
+    means = matmul(parameters.coefficients.T[None], people.covariates)[:, :, person] + effects
+    is_consumer = None
+    if parameters.consumer_coefficients is not None and people.consumers is not None:
+        is_consumer = uniforms[n_dims:] < consumer_probability(parameters.consumer_coefficients, people.consumers)[:, person]
+    return intake_at(parameters, transform, means, people.level_weights, is_consumer, back_transform), is_consumer
+
+
+@partial(jax.jit, static_argnames=("n_draws", "back_transform"))
+def personal_intakes(
+    key: Key[Array, ""],
+    parameters: Parameters,
+    transform: Transform,
+    problem: Problem,
+    people: People,
+    *,
+    n_draws: int,
+    back_transform: BackTransform,
+) -> Float[Array, "draw variable person"]:
+    """Draws of each person's usual intake given their recalls, with the parameters held fixed."""
+    data = problem.data(transform, None)
+    hidden = {"latent": update_latent_collapsed, "consumers": update_consumers}
+    order = jnp.argsort(jnp.concatenate(problem.grouping.people))
+    fixed = matmul(parameters.coefficients.T[None], people.covariates)
+
+    def move(age: Int[Array, ""], state: State) -> State:
+        return sweep(hidden, jax.random.fold_in(key, age), state, data)
+
+    def draw(state: State, age: Int[Array, ""]) -> tuple[State, Float[Array, "variable person"]]:
+        state = update_effects(jax.random.fold_in(key, 2 * age + 1), move(2 * age, state), data)
+        means = fixed + jnp.concatenate(state.effects, axis=1)[:, order]
+        is_consumer = None if state.is_consumer is None else jnp.concatenate(state.is_consumer, axis=1)[:, order]
+        return state, intake_at(parameters, transform, means, people.level_weights, is_consumer, back_transform)
+
+    state = lax.fori_loop(0, SETTLING_SWEEPS, move, start_at(parameters, data))
+    return lax.scan(draw, state, SETTLING_SWEEPS + jnp.arange(n_draws))[1]

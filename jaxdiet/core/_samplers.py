@@ -1,0 +1,89 @@
+"""The two samplers: orders of blocks, behind blackjax's init/step convention."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Literal
+
+import jax
+from jaxtyping import Array, Key
+
+from jaxdiet.core._blocks.coefficients import update_coefficients, update_coefficients_collapsed
+from jaxdiet.core._blocks.consumers import update_consumer_coefficients, update_consumers
+from jaxdiet.core._blocks.covariances import update_covariances, update_total_covariance
+from jaxdiet.core._blocks.effects import update_effect_covariance, update_effects
+from jaxdiet.core._blocks.errors import update_error_covariance
+from jaxdiet.core._blocks.latent import update_latent, update_latent_collapsed
+from jaxdiet.core._libraries import blackjax
+from jaxdiet.core._start import start_at
+from jaxdiet.core._state import Data, Info, Kernel, Parameters, State
+
+if TYPE_CHECKING:
+    from blackjax.base import SamplingAlgorithm
+
+Sampler = Literal["collapsed", "gibbs"]
+
+
+def blocks(sampler: Sampler, data: Data) -> dict[str, Kernel]:
+    """A sampler's kernels by name, in the order of a sweep."""
+    if sampler not in ("collapsed", "gibbs"):
+        raise ValueError(f"The sampler must be 'collapsed' or 'gibbs', not {sampler!r}.")
+    if data.variance_ratio is not None:
+        return {"coefficients": update_coefficients, "covariances": update_total_covariance}
+    kernels: dict[str, Kernel]
+    if sampler == "collapsed":
+        kernels = {
+            "coefficients": update_coefficients_collapsed,
+            "covariances": update_covariances,
+            "latent": update_latent_collapsed,
+        }
+    else:
+        kernels = {
+            "coefficients": update_coefficients,
+            "effects": update_effects,
+            "effect_covariance": update_effect_covariance,
+            "error_covariance": update_error_covariance,
+            "latent": update_latent,
+        }
+    if data.groups[0].consumers is not None:
+        kernels |= {"consumers": update_consumers, "consumer_coefficients": update_consumer_coefficients}
+    return kernels
+
+
+def sweep(kernels: Mapping[str, Kernel], key: Key[Array, ""], state: State, data: Data) -> State:
+    """Apply each kernel once."""
+    for (name, kernel), subkey in zip(kernels.items(), jax.random.split(key, len(kernels)), strict=True):
+        with jax.named_scope(name):
+            state = kernel(subkey, state, data)
+    return state
+
+
+def _algorithm(sampler: Sampler, data: Data, swaps: Mapping[str, Kernel]) -> "SamplingAlgorithm":
+    kernels = blocks(sampler, data)
+    if unknown := [name for name in swaps if name not in kernels]:
+        raise ValueError(f"This sampler has no block '{unknown[0]}'. Its blocks are: {', '.join(kernels)}.")
+    kernels.update(swaps)
+
+    def init(position: Parameters, rng_key: Key[Array, ""] | None = None) -> State:
+        return start_at(position, data)
+
+    def step(rng_key: Key[Array, ""], state: State) -> tuple[State, Info]:
+        state = sweep(kernels, rng_key, state, data)
+        return state, state.info
+
+    return blackjax().base.SamplingAlgorithm(init, step)
+
+
+def collapsed(data: Data, **swaps: Kernel) -> "SamplingAlgorithm":
+    """The default sampler, with U integrated out.
+
+    Its blocks are `coefficients`, `covariances` and `latent`; a keyword of that name replaces one.
+    """
+    return _algorithm("collapsed", data, swaps)
+
+
+def gibbs(data: Data, **swaps: Kernel) -> "SamplingAlgorithm":
+    """The paper's five blocks.
+
+    They are `coefficients`, `effects`, `effect_covariance`, `error_covariance` and `latent`; a keyword of that name
+    replaces one.
+    """
+    return _algorithm("gibbs", data, swaps)

@@ -1,0 +1,73 @@
+"""Starting states."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Key
+
+from jaxdiet.core._blocks.latent import is_observed
+from jaxdiet.core._frame import make_frame
+from jaxdiet.core._linalg import einsum
+from jaxdiet.core._state import Data, Group, Info, Parameters, State, Tuning
+
+FIRST_STEP_SIZE = 0.1
+
+
+@jax.jit
+def initial_parameters(key: Key[Array, ""], data: Data) -> Parameters:
+    """A start of the right scale, but dispersed between keys, so that R-hat means something.
+
+    The between-person share of each row's variance is drawn from 0.2 to 0.6, and β starts at 0.
+    """
+    dtype = data.groups[0].observed.dtype
+    share = jax.random.uniform(key, (data.n_dims,), dtype, 0.2, 0.6)
+    latent = [_plain_latent(group) for group in data.groups]
+    scatter = sum(einsum("kan,kbn->ab", w, w) for w in latent) / sum(w[:, 0].size for w in latent)
+
+    # Episodic rows start uncorrelated, which satisfies the pattern of Σε.
+    row = np.arange(data.n_dims)
+    daily, indicator = row >= 2 * data.n_foods, (row < 2 * data.n_foods) & (row % 2 == 0)
+    total = jnp.where(np.eye(data.n_dims, dtype=bool), 2, jnp.where(daily[:, None] & daily, 0.95 * scatter, 0))
+    within = jnp.where(indicator, 0.5**0.5, jnp.sqrt(1 - share))
+    consumers = data.groups[0].consumers
+    return Parameters(
+        coefficients=jnp.zeros(data.included.shape, dtype),
+        effect_covariance=jnp.sqrt(share[:, None] * share) * total,
+        error_covariance=jnp.where(indicator[:, None] & (row[:, None] == row), 1, within[:, None] * total * within),
+        consumer_coefficients=consumers and jnp.zeros((len(consumers.covariates), data.n_foods), dtype),
+    )
+
+
+def _plain_latent(group: Group) -> Float[Array, "recall dim person"]:
+    """The observed values, with ±1 for the indicators and 0 for the amounts of foods not eaten."""
+    n_foods = group.eaten.shape[1]
+    signs = jnp.pad(jnp.repeat(group.eaten, 2, axis=1), ((0, 0), (0, group.observed.shape[1] - 2 * n_foods), (0, 0)))
+    row = np.arange(group.observed.shape[1])[:, None]
+    return jnp.where((row < 2 * n_foods) & (row % 2 == 0), jnp.where(signs, 1, -1), group.observed)
+
+
+@jax.jit
+def start_at(parameters: Parameters, data: Data) -> State:
+    """A state with the given parameters, and latent values that agree with the recalls."""
+    effect, error = parameters.effect_covariance, parameters.error_covariance
+    return State(
+        parameters=parameters,
+        latent=tuple(_plain_latent(group) for group in data.groups),
+        effects=tuple(jnp.zeros_like(group.observed[0]) for group in data.groups),
+        is_consumer=None
+        if parameters.consumer_coefficients is None
+        else tuple(~group.consumers.known_never for group in data.groups if group.consumers),
+        tuning=Tuning(
+            step_size=jnp.asarray(FIRST_STEP_SIZE, effect.dtype),
+            effect_reference=effect,
+            error_reference=error,
+            frame=make_frame(effect, error, data),
+        ),
+        info=Info(jnp.ones((), effect.dtype), jnp.zeros((), bool)),
+    )
+
+
+def carry_over(state: State, data: Data) -> State:
+    """Adopt a state from a fit of the same recalls with other weights or powers, whose observed values may differ."""
+    pairs = zip(data.groups, state.latent, strict=True)
+    return state.replace(latent=tuple(jnp.where(is_observed(group), group.observed, w) for group, w in pairs))
