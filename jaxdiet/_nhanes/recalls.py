@@ -12,7 +12,7 @@ from jaxdiet._nhanes.releases import Share
 from jaxdiet._nhanes.sorting import Files
 
 RELIABLE = 1
-REASONS = {2: "not reliable", 4: "breast milk, which is not quantified", 5: "not done"}
+REASONS = {2: "not reliable", 4: "with breast milk, which is not quantified", 5: "not done"}
 WEEKEND = (1, 6, 7)  # Sunday, Friday, Saturday
 SEXES = {1: "male", 2: "female"}
 
@@ -131,7 +131,7 @@ def _weight_column(files: Files, share: Share, frame: pd.DataFrame, notes: list[
 
 
 def _by_reason(status: pd.Series) -> str:
-    reasons = status.map(REASONS).fillna("another status")
+    reasons = status.map(REASONS).fillna("with another status").mask(status.isna(), "not in the file")
     return "; ".join(f"{count:,} {reason}" for reason, count in reasons.value_counts().items())
 
 

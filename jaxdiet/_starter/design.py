@@ -27,7 +27,7 @@ def _claim(draft: Draft, *meanings: str) -> list[str]:
 
 def _check_steady(draft: Draft, name: str, key: str) -> None:
     values = draft.columns[name].groupby(draft.people).nunique()
-    if len(people := values.index[values > 1]):
+    if len(people := values[values > 1].index):
         raise InputError(
             f"'{name}' looks like the survey's {key}, but differs between the recalls of "
             f"{counted(len(people), 'person', 'people')} ({a_few(people)}). Give each person one value, "

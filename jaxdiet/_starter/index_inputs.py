@@ -1,5 +1,7 @@
 """The disjoint variables to model for an index, and the sums that rebuild its inputs."""
 
+import numpy as np
+
 from jaxdiet._errors import InputError, a_few
 from jaxdiet._expressions import parse
 from jaxdiet._indices import Index
@@ -8,6 +10,9 @@ from jaxdiet._starter.draft import Draft
 from jaxdiet._starter.parts import completes, rebuild, subtract
 from jaxdiet._starter.recipes import ENERGY_FROM_PARTS, NESTED, REMARKS, SYNONYMS, recipes_for
 from jaxdiet._starter.spelling import quoted
+
+# A median day outside these bounds points to another unit: kJ for kcal, or grams for mg, cups or ounces.
+PLAUSIBLE = {"kcal": (0, 5000), "mg": (50, np.inf), "cup eq": (0, 15), "oz eq": (0, 25)}
 
 
 def _names_in(expression: str) -> tuple[str, ...]:
@@ -72,7 +77,17 @@ def index_variables(draft: Draft, index: Index) -> list[str]:
             variables.append(pantry.make(name))
     if "legumes_oz" in index.optional_inputs:
         draft.say("derived", "Legumes are modelled once, in cups; as protein foods, a cup counts as 4 oz eq.")
+    _check_units(draft, index)
     return variables
+
+
+def _check_units(draft: Draft, index: Index) -> None:
+    for name in index.inputs:
+        if (unit := index.units[name]) in PLAUSIBLE and find_name(name, draft.columns):
+            amounts, (low, high) = draft.amounts(name), PLAUSIBLE[unit]
+            if (amounts > 0).any() and not low <= (median := np.median(amounts[amounts > 0])) <= high:
+                advice = "If it is in another unit, convert it first."
+                draft.say("estimates", f"CHECK: {name} must be in {unit}, yet a typical day has {median:.4g}. {advice}")
 
 
 def _rest(pantry: _Pantry, total: str, part: str, rest: str) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxdiet._errors import InputError, a_few
 from jaxdiet._starter.draft import Draft
+from jaxdiet._starter.model import EPISODIC_ZEROS
 from jaxdiet._starter.parts import rebuild, slack, subtract
 from jaxdiet._starter.spelling import can_quote, simplified
 
@@ -23,6 +24,7 @@ _FAVOURITES = (
     ("potassium", "pota"),
     ("calcium", "calc"),
 )
+_PER_DAY = re.compile(r"(/|[ _]per[ _]|(?<=[ _]g)_|(?<=[ _][mu]g)_|(?<=kcal)_)\s*day", re.IGNORECASE)
 _NOT_INTAKES = re.compile(
     r"(.*_)?(id|age|year|month|date|time|day|days|season|interval|interviewer|height|weight|bmi|waist|income|race"
     r"|ethnicity|education|region|code|score|density|row|ear|rda)(_.*)?|unnamed.*|column_?\d+"
@@ -33,7 +35,7 @@ _NOT_INTAKES = re.compile(
 
 def _is_intake(draft: Draft, name: str, *, repeats: bool) -> bool:
     column = draft.columns[name]
-    if name in draft.reserved or not can_quote(name) or _NOT_INTAKES.fullmatch(simplified(name)):
+    if name in draft.reserved or not can_quote(name) or _NOT_INTAKES.fullmatch(simplified(_PER_DAY.sub("", name))):
         return False
     if column.dtype != float:
         # One stray word makes a column of amounts text. Keeping it lets the refusal name the word.
@@ -53,6 +55,11 @@ def chosen_variables(draft: Draft) -> list[str]:
             "No column looks like an intake: numbers that are seldom missing and that differ between a person's "
             f"recalls. The columns are {a_few(draft.columns, most=20)}."
         )
+    if not repeats:
+        daily = [name for name in complete if np.mean(draft.amounts(name) == 0) <= EPISODIC_ZEROS]
+        if daily and daily != complete:
+            draft.say("model", "With one recall each, only what is eaten nearly every day can be modelled.")
+            complete = daily
     chosen = complete
     if len(complete) > MOST_VARIABLES:
         favourites = ([name for name in draft.find(*names) if name in complete] for names in _FAVOURITES)

@@ -79,10 +79,7 @@ def _recall(frame: pd.DataFrame, person: str, data: Path) -> str | None:
             f"{data}: '{person}' and '{named[0]}' should name each row once, but are repeated for "
             f"{counted(len(repeated), 'person', 'people')} ({a_few(repeated)}). Keep one row for each recall."
         )
-    raise InputError(
-        f"{data}: '{person}' repeats, but no column says which of a person's recalls each row is. "
-        "Add one called 'recall', with 1 for the first, 2 for the second and so on."
-    )
+    return None
 
 
 def _first(column: pd.Series) -> set[int]:
@@ -118,4 +115,6 @@ def start_draft(data: Path, file: str, options: ReadOptions) -> tuple[Draft, str
     if recall:
         draft.reserved.add(recall)
         draft.set("data", "recall", recall, "A new column for the day." if days else "Orders a person's recalls.")
+    elif draft.has_repeats():
+        draft.say("data", "No column gives the order of a person's recalls. If one does, name it as recall here.")
     return draft, recall

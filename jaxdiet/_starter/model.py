@@ -56,6 +56,11 @@ def add_variables(draft: Draft, names: list[str], customary: Collection[str]) ->
         if habit.zeros > (BORDERLINE_ZEROS if name in customary else EPISODIC_ZEROS)
     ]
     daily = [name for name in modelled if name not in episodic]
+    if episodic and not repeats:
+        raise InputError(
+            f"Nobody has two recalls, and foods that are not eaten daily ({a_few(episodic)}) need them. "
+            "Use a survey with a second recall for at least some people."
+        )
     often = f"Zero on more than {EPISODIC_ZEROS:.0%} of recalls"
     if any(habits[name].zeros <= EPISODIC_ZEROS for name in episodic):
         often += f", or on more than {BORDERLINE_ZEROS:.0%} and episodic in the index's published analysis"
@@ -70,7 +75,7 @@ def add_variables(draft: Draft, names: list[str], customary: Collection[str]) ->
             "people. Every spread and percentile rests on these ratios of the first to the second, which are "
             "placeholders. Replace them with ratios from a similar survey."
         )
-        draft.set("model", "variance_ratio", dict.fromkeys(modelled, ASSUMED_VARIANCE_RATIO), why)
+        draft.set("model", "variance_ratio", dict.fromkeys(daily, ASSUMED_VARIANCE_RATIO), why)
     elif few := [
         f"{name} ({h.repeat_consumers})" for name, h in modelled.items() if h.repeat_consumers < ADVISED_REPEATS
     ]:

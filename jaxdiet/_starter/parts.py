@@ -16,6 +16,7 @@ from jaxdiet._starter.spelling import quoted
 MOST_DIGITS = 6
 ROUNDING_STEPS = 5  # a total of separately rounded amounts can be this many last digits off
 RELATIVE_SLACK = 1e-3
+FOOD_GROUP_SLACK = 0.05  # in cups or ounces, which USDA rounds to two decimals
 
 
 def digits(*columns: Float[np.ndarray, " recall"]) -> int:
@@ -26,23 +27,23 @@ def digits(*columns: Float[np.ndarray, " recall"]) -> int:
     return next(fits, MOST_DIGITS)
 
 
-def slack(total: Float[np.ndarray, " recall"], *parts: Float[np.ndarray, " recall"]) -> Float[np.ndarray, " recall"]:
+def slack(total: Float[np.ndarray, " recall"]) -> Float[np.ndarray, " recall"]:
     """How far rounding can move a difference. Amounts with fewer than two decimals are taken as they stand."""
-    return ROUNDING_STEPS * 10.0 ** -max(digits(total, *parts), 2) + RELATIVE_SLACK * np.abs(total)
+    return ROUNDING_STEPS * 10.0 ** -max(digits(total), 2) + RELATIVE_SLACK * np.abs(total)
 
 
 def completes(draft: Draft, total: str, parts: Sequence[str], expression: str) -> bool:
     """Whether `expression` is what the parts leave of the total, on every recall."""
     whole, amounts = draft.amounts(total), [draft.amounts(part) for part in parts]
     left, offered = whole - sum(amounts), draft.evaluate(expression)[draft.analysed].to_numpy(dtype=float)
-    return bool(np.all(np.isnan(left) | (np.abs(left - offered) <= slack(whole, *amounts))))
+    return bool(np.all(np.isnan(left) | (np.abs(left - offered) <= FOOD_GROUP_SLACK + RELATIVE_SLACK * whole)))
 
 
 def subtract(draft: Draft, name: str, total: str, parts: Sequence[str]) -> str:
     """Define the rest of a total as a new column, and return its name."""
     whole, amounts = draft.amounts(total), [draft.amounts(part) for part in parts]
     why = f"{total} without {' and '.join(parts)}. Rounding clears the crumbs that subtraction leaves."
-    if excess := int(np.sum(sum(amounts) - whole > slack(whole, *amounts))):
+    if excess := int(np.sum(sum(amounts) - whole > FOOD_GROUP_SLACK + RELATIVE_SLACK * whole)):
         why += f" CHECK: {total} should include {' and '.join(parts)}, but is smaller on {counted(excess, 'recall')}."
     difference = " - ".join(map(quoted, [total, *parts]))
     return draft.define(name, f"max(round({difference}, {digits(whole, *amounts)}), 0)", why)
