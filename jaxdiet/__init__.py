@@ -1,0 +1,61 @@
+"""Usual dietary intake from 24-hour recalls: the NCI multivariate method (Zhang et al., 2011) on JAX.
+
+Names load on first use, so importing jaxdiet starts no backend, changes no setting and loads no pandas.
+The kernels are in `jaxdiet.core`.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from jaxdiet._errors import FitError, InputError, JaxdietWarning
+from jaxdiet._machine import configure
+from jaxdiet._version import __version__
+
+if TYPE_CHECKING:
+    from jaxdiet._api import load, run
+    from jaxdiet._fit import Fit
+    from jaxdiet._predictions import Predictions
+    from jaxdiet._preparing import init, read_nhanes, read_table
+    from jaxdiet._scoring import score
+    from jaxdiet._simulation.survey import Simulation, simulate
+
+_HOMES = {
+    "Fit": "_fit",
+    "Predictions": "_predictions",
+    "Simulation": "_simulation.survey",
+    "init": "_preparing",
+    "load": "_api",
+    "read_nhanes": "_preparing",
+    "read_table": "_preparing",
+    "run": "_api",
+    "score": "_scoring",
+    "simulate": "_simulation.survey",
+}
+
+__all__ = [
+    "Fit",
+    "FitError",
+    "InputError",
+    "JaxdietWarning",
+    "Predictions",
+    "Simulation",
+    "__version__",
+    "configure",
+    "init",
+    "load",
+    "read_nhanes",
+    "read_table",
+    "run",
+    "score",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'jaxdiet' has no attribute '{name}'")
+    return getattr(import_module(f"jaxdiet.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

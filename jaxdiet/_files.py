@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+from jaxdiet._errors import InputError
+
 PARTIAL_SUFFIX = ".partial"
 
 
@@ -21,3 +23,12 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError):
+        raise InputError(f"{folder} must be a folder, but a file is in its way. Choose another.") from None
+    except PermissionError:
+        raise InputError(f"There is no permission to make the folder {folder}. Choose another.") from None

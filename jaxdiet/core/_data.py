@@ -1,6 +1,7 @@
 """From one row per recall to the arrays that the kernels read."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -36,6 +37,7 @@ def group_recalls(person: Int[np.ndarray, " row"]) -> Grouping:
     return Grouping(people=tuple(people), rows=tuple(rows), n_people=len(n_recalls))
 
 
+@partial(jax.jit, static_argnums=0)
 def make_prior(
     n_dims: int,
     n_people: int,

@@ -44,7 +44,11 @@ def mirrored_share(
 
 
 def draw_gaussian(
-    key: Key[Array, ""], precision: Float[Array, "n n"], shift: Float[Array, " n"], current: Float[Array, " n"], pull: float
+    key: Key[Array, ""],
+    precision: Float[Array, "n n"],
+    shift: Float[Array, " n"],
+    current: Float[Array, " n"],
+    pull: float,
 ) -> Float[Array, " n"]:
     """Draw from N(P⁻¹ shift, P⁻¹), with correlation `pull` to the current value (Adler, 1981). 0 is a fresh draw."""
     noise = (1 - pull**2) ** 0.5 * jax.random.normal(key, shift.shape, shift.dtype)

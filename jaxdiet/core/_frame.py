@@ -51,10 +51,10 @@ def _inverse_root(spectrum: Float[Array, " dim"], data: Data) -> Float[Array, "3
 
 def _constraints(
     from_basis: Float[Array, "dim dim"], root: Float[Array, "3 dim dim"], n_foods: int
-) -> Float[Array, "constraint 2 dim dim"]:
+) -> Float[Array, "constraint 2 dim dim"] | None:
     """An orthonormal basis of the directions that would change a structural 1 or 0 of Σε."""
     if n_foods == 0:
-        return jnp.zeros((0, 2, *from_basis.shape), from_basis.dtype)
+        return None
     episodic = from_basis[: 2 * n_foods]
     normals = symmetrise(jnp.repeat(episodic[::2], 2, axis=0)[:, :, None] * episodic[:, None, :])[:, None] * root[1:]
     normals = normals.reshape(2 * n_foods, -1)
@@ -65,7 +65,7 @@ def _constraints(
 def displacement(frame: Frame, position: Float[Array, "2 dim dim"]) -> tuple[Float[Array, "dim dim"], ...]:
     """The changes in Σu (relative) and Σε that a whitened position stands for. They keep Σε's pattern."""
     free = symmetrise(position)
-    if len(frame.constraints):
+    if frame.constraints is not None:
         normals = frame.constraints.reshape(len(frame.constraints), -1)
         free = free - matmul(matmul(normals, free.ravel()), normals).reshape(free.shape)
     uu, ue, ee = frame.root

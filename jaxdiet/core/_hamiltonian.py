@@ -22,8 +22,10 @@ def hamiltonian_move(
 
     A proposal whose density is NaN, as that of a matrix that is not positive definite, is rejected.
     """
-    metric = blackjax().mcmc.metrics.default_metric(jnp.ones(origin.size, origin.dtype))._replace(
-        sample_momentum=lambda key, _: turn(jax.random.normal(key, origin.shape, origin.dtype))
+    metric = (
+        blackjax()
+        .mcmc.metrics.default_metric(jnp.ones(origin.size, origin.dtype))
+        ._replace(sample_momentum=lambda key, _: turn(jax.random.normal(key, origin.shape, origin.dtype)))
     )
     # The target changes whenever another block moves, so blackjax's cached gradient cannot be carried over.
     start = blackjax().hmc.init(origin, log_density)

@@ -46,7 +46,9 @@ def congruence(left: Float[Array, "n n"], matrix: Float[Array, "*batch n n"]) ->
 
 def _factors(matrix: Float[Array, "n n"]) -> tuple[Float[Array, "n n"], Float[Array, "n n"]]:
     lower = lax.linalg.cholesky(matrix.T, symmetrize_input=False)
-    return lower, lax.linalg.triangular_solve(lower, jnp.eye(len(matrix), dtype=matrix.dtype), left_side=True, lower=True)
+    return lower, lax.linalg.triangular_solve(
+        lower, jnp.eye(len(matrix), dtype=matrix.dtype), left_side=True, lower=True
+    )
 
 
 factors = unbatched_on_cpu(_factors)

@@ -52,7 +52,9 @@ def population_intakes(
     means = matmul(parameters.coefficients.T[None], people.covariates)[:, :, person] + effects
     is_consumer = None
     if parameters.consumer_coefficients is not None and people.consumers is not None:
-        is_consumer = uniforms[n_dims:] < consumer_probability(parameters.consumer_coefficients, people.consumers)[:, person]
+        is_consumer = (
+            uniforms[n_dims:] < consumer_probability(parameters.consumer_coefficients, people.consumers)[:, person]
+        )
     return intake_at(parameters, transform, means, people.level_weights, is_consumer, back_transform), is_consumer
 
 

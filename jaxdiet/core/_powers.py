@@ -31,7 +31,10 @@ def likelihood_power(
     Amounts are divided by their weighted geometric mean, which makes the Jacobian 1 for every power. The day-to-day
     variance is profiled out, and L-BFGS finds the power, the log ratio of the two variances and the coefficients.
     """
-    groups = [(amounts[rows], covariates[rows], weights[people]) for people, rows in zip(grouping.people, grouping.rows, strict=True)]
+    groups = [
+        (amounts[rows], covariates[rows], weights[people])
+        for people, rows in zip(grouping.people, grouping.rows, strict=True)
+    ]
     total = sum(jnp.sum((y > 0) * w) for y, _, w in groups)
     logs = [(jnp.log(jnp.where(y > 0, y, 1)), (y > 0) * w / total) for y, _, w in groups]
     centre = sum(jnp.sum(log * share) for log, share in logs)

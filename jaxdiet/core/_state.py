@@ -112,7 +112,7 @@ class Frame:
     rotation: Float[Array, "dim dim"]
     spectrum: Float[Array, " dim"]
     root: Float[Array, "3 dim dim"]
-    constraints: Float[Array, "constraint 2 dim dim"]
+    constraints: Float[Array, "constraint 2 dim dim"] | None
 
 
 @register_dataclass

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from blackjax.base import SamplingAlgorithm
 
 import os
+
 TARGET_ACCEPTANCE = float(os.environ.get("TA", 0.9))
 # A trajectory of such steps goes most of the way across a standard normal; a longer one would start to come back.
 LONGEST_STEP = float(os.environ.get("LS", 0.5))
@@ -28,7 +29,9 @@ def _dual_averaging() -> tuple[Any, Any, Any]:
 
 
 def start_averaging(state: State) -> Averaging:
-    return jax.tree.map(lambda x: jnp.asarray(x, state.tuning.step_size.dtype), _dual_averaging()[0](FIRST_STEP_SIZE / 2))
+    return jax.tree.map(
+        lambda x: jnp.asarray(x, state.tuning.step_size.dtype), _dual_averaging()[0](FIRST_STEP_SIZE / 2)
+    )
 
 
 def search_step(state: State, averaging: Averaging, is_last: Bool[Array, ""]) -> tuple[State, Averaging]:

@@ -1,5 +1,7 @@
 """The regression coefficients β (Appendix A.7), all at once and with U integrated out."""
 
+import os
+
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Key
@@ -9,7 +11,6 @@ from jaxdiet.core._linalg import einsum
 from jaxdiet.core._moments import collapsed_precisions, pool, split_products
 from jaxdiet.core._state import Data, State
 
-import os
 PULL = float(os.environ.get("BP", -0.8))
 
 

@@ -1,5 +1,7 @@
 """Σu and Σε together, with U integrated out."""
 
+import os
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,7 +15,6 @@ from jaxdiet.core._moments import counts, pool, predictor, split_products
 from jaxdiet.core._pattern import impose
 from jaxdiet.core._state import Data, Parameters, State
 
-import os
 N_STEPS = int(os.environ.get("NS", 5))
 
 
@@ -94,7 +95,9 @@ def update_total_covariance(key: Key[Array, ""], state: State, data: Data) -> St
     if data.variance_ratio is None:
         raise ValueError("update_total_covariance needs data made with a variance_ratio.")
     _, scatters, count = gaussian_terms(state.parameters, state.latent, data)
-    total = draw_inverse_wishart(key, symmetrise(scatters[0]) + data.prior.effect_scale, count[0] + data.prior.effect_df)
+    total = draw_inverse_wishart(
+        key, symmetrise(scatters[0]) + data.prior.effect_scale, count[0] + data.prior.effect_df
+    )
     return state.replace(parameters=split_total(state.parameters, total, data.variance_ratio))
 
 

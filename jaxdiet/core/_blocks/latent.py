@@ -1,5 +1,7 @@
 """The latent values W (Appendix A.9 and A.10)."""
 
+import os
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,7 +14,6 @@ from jaxdiet.core._linalg import inverse, matmul
 from jaxdiet.core._moments import collapsed_precisions, predictor
 from jaxdiet.core._state import Data, Group, State
 
-import os
 # Over-relaxation sends each value to about the opposite side of its conditional distribution.
 PULL = float(os.environ.get("WP", -0.9))
 JITTER = float(os.environ.get("WJ", 0.2))
@@ -40,7 +41,9 @@ def update_latent_collapsed(key: Key[Array, ""], state: State, data: Data) -> St
     precisions = []
     for group, of_mean in zip(data.groups, of_means, strict=True):
         average = jnp.full((group.n_recalls,) * 2, 1 / group.n_recalls, own.dtype)
-        precisions.append(jnp.kron(jnp.eye(group.n_recalls, dtype=own.dtype) - average, own) + jnp.kron(average, of_mean))
+        precisions.append(
+            jnp.kron(jnp.eye(group.n_recalls, dtype=own.dtype) - average, own) + jnp.kron(average, of_mean)
+        )
     centres = [predictor(state.parameters, group) for group in data.groups]
     return _update(key, state, data, centres, precisions, relax=JITTER > 0)
 

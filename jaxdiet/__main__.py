@@ -1,0 +1,3 @@
+from jaxdiet._cli import main
+
+main()

@@ -1,0 +1,126 @@
+"""Judging whether the chains and the simulated population are long enough, and what more they need."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxdiet._analysis.diagnostics import Diagnostics
+from jaxdiet._analysis.estimates import Cells, Precision
+from jaxdiet._analysis.fitted import Fitted
+from jaxdiet._analysis.groups import ALL
+from jaxdiet._errors import Finding, a_few
+
+COVERED = 0.95
+RHAT_LIMIT = 1.05
+LOWEST_ACCEPTANCE = 0.2
+MOST_SHIFTS = 256
+MARGIN = 1.3  # aim past the target, so that one more look is usually the last
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Errors are in standard errors, at the cell that `COVERED` of the judged cells do not exceed."""
+
+    tolerance: float
+    share_precise: float
+    error: float
+    chain_error: float
+    simulation_error: float
+    rhat: float
+    ess_bulk: float
+    stuck: tuple[str, ...]
+
+    @property
+    def is_precise(self) -> bool:
+        return self.share_precise >= COVERED
+
+    @property
+    def is_mixed(self) -> bool:
+        return self.rhat <= RHAT_LIMIT
+
+    @property
+    def converged(self) -> bool:
+        return self.is_precise and self.is_mixed and not self.stuck
+
+    def growth(self) -> tuple[float, float]:
+        """By what factors to lengthen the chains and to enlarge the population. Each error falls as a square root."""
+        chains = population = 1.0
+        if not self.is_precise:
+            budget = self.tolerance**2 / MARGIN
+            # Simulated people are cheaper than sweeps, so they get the smaller part of the budget.
+            for_population = min(self.simulation_error**2, max(budget / 3, budget - self.chain_error**2))
+            population = self.simulation_error**2 / for_population if for_population else 1.0
+            chains = max(
+                self.chain_error**2 / max(budget - for_population, budget / 3), 1.0 if population > 1.5 else 1.5
+            )
+        if not self.is_mixed:
+            chains = max(chains, 1.5, MARGIN * (self.rhat - 1) / (RHAT_LIMIT - 1))
+        return min(chains, 6.0), population
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "converged": self.converged,
+            "tolerance": self.tolerance,
+            "share_precise": self.share_precise,
+            "mc_error_ratio": self.error,
+            "max_rhat": self.rhat,
+            "rhat_limit": RHAT_LIMIT,
+            "min_ess_bulk": self.ess_bulk,
+            "stuck": list(self.stuck),
+        }
+
+    def findings(self, *, is_fixed: bool) -> list[Finding]:
+        faults = []
+        if not self.is_precise:
+            faults.append(
+                f"the Monte Carlo error is under {self.tolerance:g} standard errors for only {self.share_precise:.0%} "
+                f"of the means and percentiles ({COVERED:.0%} are wanted)"
+            )
+        if not self.is_mixed:
+            faults.append(f"the chains disagree (largest R-hat {self.rhat:.2f}; at most {RHAT_LIMIT} is wanted)")
+        if self.stuck:
+            faults.append(f"almost no proposal was accepted in {a_few(self.stuck)}")
+        remedy = (
+            "Remove or raise [sampling] sweeps"
+            if is_fixed
+            else "Heed any other warning, or raise [sampling] max_sweeps"
+        )
+        return (
+            [Finding("not_converged", f"The run has NOT CONVERGED: {'; '.join(faults)}. {remedy}.")] if faults else []
+        )
+
+
+def judge(
+    cells: pd.DataFrame,
+    precision: Precision,
+    yardstick: Cells,
+    fits: Sequence[Fitted],
+    diagnostics: Sequence[Diagnostics],
+    tolerance: float,
+) -> Verdict:
+    """Judge the whole population's listed means and percentiles, leaving out those whose error is zero."""
+    main = (cells.listed & (cells.group == ALL) & cells.kind.isin(["mean", "percentile"])).to_numpy()
+    judged = main & (yardstick > 1e-6 * np.abs(precision.estimate)) & (precision.error > 0)
+
+    def typical(errors: Cells) -> float:
+        return float(np.quantile(errors[judged] / yardstick[judged], COVERED)) if judged.any() else 0.0
+
+    stuck = [
+        f"{kind} {number}" if number else "the replicates' centre"
+        for fit in fits
+        for kind, first, rates in (("chain", 1, fit.chain_acceptance), ("replicate", 0, fit.replicate_acceptance))
+        for number in first + np.flatnonzero(rates < LOWEST_ACCEPTANCE)
+    ]
+    return Verdict(
+        tolerance=tolerance,
+        share_precise=float(np.mean(precision.error[judged] < tolerance * yardstick[judged])) if judged.any() else 1.0,
+        error=typical(precision.error),
+        chain_error=typical(precision.chain_error),
+        simulation_error=typical(precision.simulation_error),
+        rhat=float(max(np.nanmax(one.rhat) for one in diagnostics)),
+        ess_bulk=float(min(np.nanmin(one.ess_bulk) for one in diagnostics)),
+        stuck=tuple(stuck),
+    )

@@ -1,0 +1,126 @@
+"""Sampling all of a plan's models until their answers are precise enough."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float32
+
+from jaxdiet._analysis import devices, estimates
+from jaxdiet._analysis.checkpoint import Checkpoint, fingerprint
+from jaxdiet._analysis.convergence import MOST_SHIFTS, Verdict, judge
+from jaxdiet._analysis.diagnostics import diagnose
+from jaxdiet._analysis.fitted import Fitted
+from jaxdiet._analysis.observer import Observer
+from jaxdiet._analysis.plan import Plan
+from jaxdiet._analysis.powers import estimate_powers, report_outliers
+from jaxdiet._analysis.questions import Questions
+from jaxdiet._analysis.sampling import Sampler
+from jaxdiet._analysis.threads import in_threads
+from jaxdiet._version import __version__
+
+ROUNDING = 4  # chunks; it keeps the batches of the batch means equal
+
+
+class Answers(NamedTuple):
+    fits: tuple[Fitted, ...]
+    precision: estimates.Precision
+    deviations: Float32[np.ndarray, "replicate cell"]
+    verdict: Verdict
+    n_shifts: int
+
+
+def answer(
+    questions: Questions,
+    fitted: Callable[[int], tuple[Fitted, ...]],
+    n_chunks: int,
+    most_chunks: int,
+    observer: Observer,
+) -> Answers:
+    """Tabulate, lengthening the chains and enlarging the population until the verdict is good or a cap is reached.
+
+    `fitted` gives the fits at a length of chain. Every step is a function of the draws, so a resumed run repeats it.
+    """
+    fits, n_shifts = fitted(n_chunks), estimates.FIRST_SHIFTS
+    deviations = estimates.replicate_deviations(questions, fits, observer)
+    if len(deviations):
+        yardstick = questions.sample.variance.standard_error(0, deviations)
+    else:
+        yardstick = estimates.posterior_spread(questions, fits, observer)
+    while True:
+        precision = estimates.measure(questions, fits, n_shifts, observer)
+        diagnostics = [diagnose(fit.draws) for fit in fits]
+        verdict = judge(
+            questions.cells, precision, yardstick, fits, diagnostics, fits[0].inputs.analysis.sampling.tolerance
+        )
+        of_chains, of_population = verdict.growth()
+        longer = n_chunks if of_chains == 1 else min(most_chunks, ROUNDING * math.ceil(n_chunks * of_chains / ROUNDING))
+        larger = min(MOST_SHIFTS, math.ceil(n_shifts * of_population))
+        if longer == n_chunks and verdict.chain_error >= verdict.tolerance:
+            larger = n_shifts  # no population would be large enough
+        longer, larger = devices.agree(np.array([longer, larger])).tolist()
+        if (longer, larger) == (n_chunks, n_shifts):
+            return Answers(fits, precision, deviations, verdict, n_shifts)
+        n_chunks, n_shifts = longer, larger
+        fits = fitted(n_chunks)
+
+
+def fit(plan: Plan, questions: Questions, observer: Observer, checkpoint_path: Path | None) -> tuple[Answers, bool]:
+    """Returns the answers, and whether an interrupted run was resumed."""
+    samplers = _prepare(plan, questions, observer)
+    checkpoint = Checkpoint(checkpoint_path, _identity(plan, samplers))
+    saved, findings = checkpoint.load()
+    observer.warn(*findings)
+    for sampler, progress in zip(samplers, saved.values(), strict=False):
+        sampler.resume(progress)
+
+    def drive(title: str, total: int, chunks: Iterable[Iterator[None]]) -> None:
+        if total:
+            with observer.stage("sampling", title, total) as tick:
+                for _ in chain.from_iterable(chunks):
+                    checkpoint.offer(lambda: {str(one.number): one.progress() for one in samplers})
+                    tick()
+
+    def fitted(n_chunks: int) -> tuple[Fitted, ...]:
+        total = sum(one.chunks_left_in_chains(n_chunks) for one in samplers)
+        drive("Sampling the full sample", total, (one.run_chains(n_chunks) for one in samplers))
+        total = sum(one.chunks_left_in_replicates() for one in samplers)
+        drive("Fitting the replicates", total, (one.run_replicates() for one in samplers))
+        return tuple(one.fitted(n_chunks) for one in samplers)
+
+    lengths = samplers[0].lengths
+    return answer(questions, fitted, lengths.first, lengths.most, observer), bool(saved)
+
+
+def _prepare(plan: Plan, questions: Questions, observer: Observer) -> list[Sampler]:
+    """Compile, and meanwhile estimate the powers and lay out the population."""
+    with observer.stage("compilation", "Compiling, and choosing transformations"):
+        samplers = [Sampler(inputs, number) for number, inputs in enumerate(plan.inputs)]
+
+        def choose_powers(sampler: Sampler) -> None:
+            sampler.powers = estimate_powers(sampler.inputs, len(sampler.powers))
+
+        tasks = [task for sampler in samplers for task in sampler.compilations()]
+        tasks += [*(partial(choose_powers, sampler) for sampler in samplers), lambda: questions.population]
+        in_threads(lambda task: task(), tasks)
+    if plan.analysis.model.outliers == "report":
+        observer.warn(*(found for one in samplers for found in report_outliers(one.inputs, one.powers[0])))
+    return samplers
+
+
+def _identity(plan: Plan, samplers: Sequence[Sampler]) -> str:
+    """All that the draws depend on. Where the files lie is no part of it; what they hold is."""
+    analysis = plan.analysis
+    settings = {
+        "analysis": analysis.model_dump(mode="json", include={"model", "sampling"}),
+        "versions": [__version__, jax.__version__],
+        "devices": devices.describe(),
+        "batches": [[batch.size for batch in one.chains + one.replicates] for one in samplers],
+    }
+    arrays = [(one.inputs.problem, one.inputs.people, one.powers) for one in samplers]
+    return fingerprint(settings, jax.tree.leaves([plan.sample.weights, plan.sample.replicates, arrays]))

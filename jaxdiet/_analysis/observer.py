@@ -1,0 +1,43 @@
+"""How a run reports to whoever is watching, and where its time goes."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from jaxdiet._errors import Finding
+
+
+class Observer:
+    """Keeps findings and timings. A display overrides `show_progress` and `show_finding`."""
+
+    def __init__(self) -> None:
+        self.findings: list[Finding] = []
+        self.timings: dict[str, float] = defaultdict(float)
+
+    def show_progress(self, title: str, done: int, total: int | None) -> None:
+        """`total` is None when the length is unknown."""
+
+    def show_finding(self, finding: Finding) -> None:
+        pass
+
+    def warn(self, *findings: Finding) -> None:
+        for finding in findings:
+            if finding not in self.findings:
+                self.findings.append(finding)
+                self.show_finding(finding)
+
+    @contextmanager
+    def stage(self, timing: str, title: str, total: int | None = None) -> Iterator[Callable[[], None]]:
+        """Time a stage, and give it a function to call after each of its `total` steps."""
+        started, done = time.perf_counter(), 0
+
+        def tick() -> None:
+            nonlocal done
+            done += 1
+            self.show_progress(title, done, total)
+
+        self.show_progress(title, 0, total)
+        yield tick
+        self.show_progress(title, total or 1, total or 1)
+        self.timings[timing] += time.perf_counter() - started

@@ -1,0 +1,90 @@
+"""Weighted statistics of many points, quickly. Values that are not finite are passed over."""
+
+import sys
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Float, Float64
+
+Points = Float[np.ndarray, " point"]
+PERCENTS = np.arange(1, 100)
+_HIGH, _LOW = (1, 0) if sys.byteorder == "little" else (0, 1)
+
+
+def _finite(values: Points, weights: Points) -> tuple[Points, Points]:
+    is_finite = np.isfinite(values)
+    return (values, weights) if is_finite.all() else (values[is_finite], weights[is_finite])
+
+
+def _ordinal(bits: np.ndarray) -> np.ndarray:
+    """Between a float32's bits and integers in the same order. It is its own inverse."""
+    return bits ^ ((bits >> 31) & 0x7FFFFFFF)
+
+
+def describe(
+    values: Points, weights: Points, percents: Float[np.ndarray, " percent"]
+) -> Float64[np.ndarray, " percent+2"]:
+    """The mean, the standard deviation, and for each percent the smallest value that reaches it.
+
+    Each value and its weight are packed in one 64-bit integer, so that a plain sort, several times quicker than an
+    indirect one, carries the weights along.
+    """
+    values, weights = _finite(values.astype(np.float32, copy=False), weights.astype(np.float32, copy=False))
+    if not weights.any():
+        return np.full(2 + len(percents), np.nan)
+    pairs = np.empty((len(values), 2), np.int32)
+    pairs[:, _HIGH], pairs[:, _LOW] = _ordinal(values.view(np.int32)), weights.view(np.int32)
+    pairs.view(np.int64).sort(axis=0)
+    running = pairs[:, _LOW].view(np.float32).astype(np.float64)
+    running = np.cumsum(running, out=running)
+    places = np.searchsorted(running, np.append(percents, 50) / 100 * running[-1])
+    quantiles = _ordinal(pairs[places, _HIGH]).view(np.float32)
+    # Measuring from the median keeps float32's digits, and makes a constant's spread exactly 0.
+    gaps = values - quantiles[-1]
+    weighted = gaps * weights
+    shift = weighted.sum() / running[-1]
+    variance = np.sum(weighted * gaps) / running[-1] - shift**2
+    return np.concatenate([[quantiles[-1] + shift, np.sqrt(max(variance, 0))], quantiles[:-1]])
+
+
+def mean(values: Points, weights: Points) -> float:
+    values, weights = _finite(values, weights)
+    return float(np.sum(values * weights, dtype=float) / np.sum(weights, dtype=float)) if weights.any() else np.nan
+
+
+def correlations(rows: Sequence[Points], weights: Points) -> Float64[np.ndarray, "row row"]:
+    """Each pair's correlation where both are finite; NaN if either is constant."""
+    values = np.array(rows, np.float32)
+    weights = weights.astype(np.float32, copy=False)
+    is_finite = np.isfinite(values)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        if is_finite.all():
+            values -= values[:, :1].copy()
+            values -= (values @ weights / weights.sum())[:, None]
+            values *= np.sqrt(weights)
+            products = (values @ values.T).astype(np.float64)
+            return np.clip(products / np.sqrt(np.outer(*[np.diag(products)] * 2)), -1, 1)
+        known = np.where(is_finite, values, 0).astype(np.float64)
+        counted = is_finite * weights.astype(np.float64)
+        total = counted @ is_finite.T
+        means = known @ counted.T / total
+        variances = known**2 @ counted.T / total - means**2
+        variances[variances <= 1e-12 * means**2] = np.nan
+        return np.clip(
+            ((known * counted) @ known.T / total - means * means.T) / np.sqrt(variances * variances.T), -1, 1
+        )
+
+
+def joint_exceedance(
+    rows: Sequence[Points], percentiles: Float[np.ndarray, "row 99"], weights: Points
+) -> Float64[np.ndarray, " 99"]:
+    """For k = 1 to 99, the share at or above the k-th percentile in every row."""
+    reached = np.full(len(weights), len(PERCENTS))
+    for values, thresholds in zip(rows, percentiles.astype(np.float32), strict=True):
+        values = values.astype(np.float32, copy=False)
+        weights = np.where(np.isfinite(values), weights, 0)
+        # Search only for the points that this row holds back; there are fewer with each row.
+        short = np.flatnonzero(values < np.append(np.float32(-np.inf), thresholds).take(reached))
+        reached[short] = np.searchsorted(thresholds, values[short], side="right")
+    at_least = np.cumsum(np.bincount(reached, weights, len(PERCENTS) + 1)[::-1])[::-1]
+    return at_least[1:] / at_least[0] if at_least[0] else np.full(len(PERCENTS), np.nan)

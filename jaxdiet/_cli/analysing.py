@@ -1,0 +1,91 @@
+"""The commands `run`, `demo` and `report`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+
+from jaxdiet._cli.app import app
+from jaxdiet._machine import configure
+from jaxdiet._terminal import show
+
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="Override [model] seed.")]
+Sampler = Annotated[str | None, typer.Option(metavar="NAME", help="collapsed or gibbs.")]
+Replicates = Annotated[str | None, typer.Option(metavar="KIND", help="brr, jackknife, bootstrap, supplied or none.")]
+NoCache = Annotated[bool, typer.Option("--no-cache", help="Keep no compiled programs in the user's cache folder.")]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show warnings only.")]
+
+
+@app.command()
+def run(
+    analysis: Annotated[Path, typer.Argument(metavar="ANALYSIS.toml", help="The analysis file.")],
+    out: Out,
+    data: Annotated[Path | None, typer.Option(metavar="FILE", help="Override [data] file.")] = None,
+    seed: Seed = None,
+    sampler: Sampler = None,
+    replicates: Replicates = None,
+    no_cache: NoCache = False,
+    quiet: Quiet = False,
+    cpu_devices: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="CPU devices; one per core by default.")
+    ] = None,
+    coordinator: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="The first process of several.")] = None,
+    processes: Annotated[int | None, typer.Option(min=1, metavar="N", help="How many processes share the run.")] = None,
+    process_id: Annotated[int | None, typer.Option(metavar="N", help="This process's number, from 0.")] = None,
+) -> None:
+    """Fit an analysis, and write its estimates and report. Repeating an interrupted run resumes it."""
+    configure(
+        cpu_devices=cpu_devices, cache=not no_cache, coordinator=coordinator, processes=processes, process_id=process_id
+    )
+    _run(analysis, out, quiet, data=data, seed=seed, sampler=sampler, replicates=replicates)
+
+
+@app.command()
+def demo(
+    out: Out,
+    seed: Seed = None,
+    sampler: Sampler = None,
+    replicates: Replicates = None,
+    no_cache: NoCache = False,
+    quiet: Quiet = False,
+) -> None:
+    """Simulate a survey, write it and its analysis file, and run it."""
+    configure(cache=not no_cache)
+    from jaxdiet._simulation.demo import write_demo
+
+    _run(write_demo(out), out, quiet, seed=seed, sampler=sampler, replicates=replicates)
+
+
+@app.command()
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder that a run wrote.")]) -> None:
+    """Rebuild report.html from the saved fit."""
+    from jaxdiet._analysis.storage import read_fit
+    from jaxdiet._output import REPORT, claimed, write_report
+
+    result = read_fit(folder)
+    folder = folder if folder.is_dir() else folder.parent
+    with claimed(folder):
+        write_report(result, folder / REPORT)
+    show(Console(), "Report", str(folder / REPORT), "bold")
+
+
+def _run(analysis: Path, out: Path, quiet: bool, **overrides: Any) -> None:
+    from jaxdiet._analysis.devices import is_writer
+    from jaxdiet._job import run_job
+    from jaxdiet._output import REPORT
+    from jaxdiet._watching import watching
+
+    errors = Console(stderr=True, quiet=not is_writer())
+    try:
+        with watching(progress=not quiet, console=errors) as watcher:
+            result = run_job(analysis, watcher, out=out, **overrides)
+    except KeyboardInterrupt:
+        show(errors, "Interrupted", "repeat the command to resume.")
+        raise typer.Exit(130) from None
+    if is_writer() and not quiet:
+        from jaxdiet._report import terminal_summary
+
+        Console().print(terminal_summary(result))
+        show(Console(), "Report", str(out / REPORT), "bold")

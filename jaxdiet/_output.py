@@ -1,0 +1,102 @@
+"""The output folder: one run at a time, and a set of files that belong together."""
+
+import json
+import math
+import shutil
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from jaxdiet._analysis.result import Result
+from jaxdiet._analysis.storage import FIT_FILE, write_fit
+from jaxdiet._errors import InputError
+from jaxdiet._files import PARTIAL_SUFFIX, atomic_write, make_folder
+from jaxdiet._tables import write_csv
+
+CHECKPOINT, REPORT, RUN_FILE, ESTIMATES = "checkpoint.zip", "report.html", "run.json", "estimates.csv"
+_OPTIONAL = ("predictions.csv", "outcomes.csv", "sensitivity.csv")
+_ALL = (FIT_FILE, CHECKPOINT, REPORT, RUN_FILE, ESTIMATES, "parameters.csv", *_OPTIONAL)
+_STAGING, _LOCK = ".jaxdiet-staging", ".jaxdiet-lock"
+
+
+@contextmanager
+def claimed(folder: Path, inputs: Iterable[Path | None] = ()) -> Iterator[None]:
+    """Hold the folder. The operating system releases it if the process dies."""
+    for path in inputs:
+        if path is not None and path.resolve() in {(folder / name).resolve() for name in _ALL}:
+            raise InputError(f"The results would overwrite the input {path}. Choose another output folder.")
+    make_folder(folder)
+    lock = FileLock(folder / _LOCK, timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"Another run is writing to {folder}. Wait for it, or choose another folder.") from None
+    except PermissionError:
+        raise InputError(f"There is no permission to write to {folder}. Choose another folder.") from None
+    try:
+        for leftover in folder.glob(f".{CHECKPOINT}.*{PARTIAL_SUFFIX}"):
+            leftover.unlink()
+        yield
+    finally:
+        lock.release()
+
+
+def write_report(result: Result, path: Path) -> None:
+    from jaxdiet._report import render  # matplotlib is slow to import
+
+    page = render(result).encode()
+    with atomic_write(path) as file:
+        file.write(page)
+
+
+def write_results(result: Result, folder: Path) -> Result:
+    """Write everything aside first, so that a failure leaves an earlier run's files whole. The folder must be claimed.
+
+    Returns the result with the files' names and the report's time added to its `info`.
+    """
+    staging = folder / _STAGING
+    shutil.rmtree(staging, ignore_errors=True)
+    staging.mkdir()
+    try:
+        tables = {"parameters": result.parameters, **result.extras, "estimates": result.estimates}
+        names = [FIT_FILE, REPORT, RUN_FILE, *(f"{name}.csv" for name in tables)]
+        for name, table in tables.items():
+            write_csv(table, staging / f"{name}.csv")
+        started = time.perf_counter()
+        write_report(result, staging / REPORT)
+        timings = result.info["timings"] | {"report": round(time.perf_counter() - started, 3)}
+        result = replace(result, info=result.info | {"timings": timings, "files": names})
+        with atomic_write(staging / FIT_FILE) as file:
+            write_fit(file, result)
+        with atomic_write(staging / RUN_FILE) as file:
+            file.write(json.dumps(_without_nan(result.info), indent=2, ensure_ascii=False).encode() + b"\n")
+
+        # estimates.csv goes first and comes last: while it is there, the other files are those of its run.
+        for name in [ESTIMATES, *_stale(folder)]:
+            (folder / name).unlink(missing_ok=True)
+        for name in names:
+            (staging / name).replace(folder / name)
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+    return result
+
+
+def _stale(folder: Path) -> list[str]:
+    """The optional files that an earlier run wrote. One of the same name that is the user's own is left alone."""
+    try:
+        return [name for name in _OPTIONAL if name in json.loads((folder / RUN_FILE).read_bytes())["files"]]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+
+
+def _without_nan(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_nan(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_without_nan(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

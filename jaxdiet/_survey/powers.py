@@ -1,0 +1,59 @@
+"""NCI's percentile rule for a Box-Cox power, and outliers on the transformed scale."""
+
+import numpy as np
+from jaxtyping import Float, Float64
+from scipy.special import boxcox, inv_boxcox, ndtri
+
+GRID = np.linspace(0, 1, 101)
+_PERCENTS = np.arange(1, 100)
+_SCORES = ndtri((_PERCENTS - 0.375) / 99.25)
+_RUN = 16  # rows summed at a time in the coarse pass of `_percentiles`
+
+
+def percentile_powers(
+    amounts: Float[np.ndarray, " row"], covariates: Float[np.ndarray, "row coef"], weights: Float[np.ndarray, "row fit"]
+) -> Float64[np.ndarray, " fit"]:
+    """For each set of weights, the power under which the positive amounts look most normal.
+
+    The residuals of an unweighted regression are common to all sets, so each power needs one sort. The winner has
+    the highest correlation between the weighted percentiles 1 to 99 of the residuals and their normal scores.
+    """
+    logs = np.log(amounts)
+    logs -= logs.mean()
+    left, singular, _ = np.linalg.svd(covariates, full_matrices=False)
+    basis = left[:, singular > 1e-8 * singular[0]]
+    # A set of weights may leave out every one of these recalls; it then has nothing to prefer.
+    weights = np.where(weights.any(axis=0), weights, 1).astype(np.float32)
+    weights = np.vstack([weights, np.zeros((-len(weights) % _RUN, weights.shape[1]), np.float32)])
+    correlations = []
+    for power in GRID:
+        values = np.expm1(power * logs) / power if power else logs
+        percentiles = _percentiles(values - basis @ (values @ basis), weights)
+        percentiles -= percentiles.mean(axis=0)
+        correlations.append(_SCORES @ percentiles / (np.linalg.norm(percentiles, axis=0) + 1e-300))
+    return GRID[np.argmax(correlations, axis=0)]
+
+
+def _percentiles(
+    values: Float[np.ndarray, " row"], weights: Float[np.ndarray, "padded fit"]
+) -> Float64[np.ndarray, "99 fit"]:
+    """The smallest values that reach each share of the weight. Running sums are formed only around those shares."""
+    order = np.argsort(values)
+    runs = weights.take(np.r_[order, len(order) : len(weights)], axis=0).reshape(-1, _RUN, weights.shape[1])
+    totals = (np.ones(_RUN, np.float32) @ runs).T.astype(np.float64)
+    ends = np.cumsum(totals, axis=1)
+    targets = ends[:, -1:] * _PERCENTS / 100
+    run = np.array([np.searchsorted(*pair) for pair in zip(ends, targets, strict=True)])
+    fit = np.arange(len(ends))[:, None]
+    wanting = targets - (ends - totals)[fit, run]
+    within = np.sum(np.cumsum(runs[run, :, fit], axis=-1) < wanting[..., None], axis=-1)
+    return values[order[np.minimum(run * _RUN + np.minimum(within, _RUN - 1), len(order) - 1)]].T
+
+
+def fences(amounts: Float[np.ndarray, " row"], power: float, multiple: float) -> tuple[float, float]:
+    """The amounts that lie `multiple` interquartile ranges outside the quartiles, on the transformed scale."""
+    low, high = np.percentile(boxcox(amounts[amounts > 0], power), [25, 75])
+    if low == high:
+        return 0.0, np.inf
+    limits = inv_boxcox(np.array([low - multiple * (high - low), high + multiple * (high - low)]), power)
+    return float(np.nan_to_num(limits[0])), float(np.nan_to_num(limits[1], nan=np.inf))

@@ -1,0 +1,185 @@
+"""The people and recalls that an analysis covers, with an account of all that it leaves out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float32, Float64, Int
+
+from jaxdiet._design import Design, DesignSettings, Variance, build_design
+from jaxdiet._errors import Finding, InputError, counted
+from jaxdiet._expressions import parse
+from jaxdiet._names import match_name
+from jaxdiet._survey.columns import as_condition, by_person, column, evaluate, people_phrase
+from jaxdiet._survey.recalls import DataSettings, Recalls, read_amounts, refuse_repeats
+
+
+@dataclass(frozen=True)
+class Exclusion:
+    """`people` counts those who lost their last recall for this reason."""
+
+    reason: str
+    rows: int
+    people: int
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Everyone who meets `where`. Rows that cannot be fitted stay, with `used` false, so that all can be predicted."""
+
+    table: pd.DataFrame
+    id_column: str
+    person: Int[np.ndarray, " row"]
+    used: Bool[np.ndarray, " row"]
+    variables: tuple[str, ...]
+    amounts: Float64[np.ndarray, "row variable"]
+    weights: Float64[np.ndarray, " person"]
+    replicates: Float32[np.ndarray, "replicate person"]
+    variance: Variance
+    exclusions: tuple[Exclusion, ...] = ()
+    findings: tuple[Finding, ...] = ()
+
+    @property
+    def ids(self) -> pd.Series:
+        """Each row's person."""
+        return self.table[self.id_column]
+
+    @cached_property
+    def n_recalls(self) -> Int[np.ndarray, " person"]:
+        """How many of each person's recalls are used."""
+        return np.bincount(self.person[self.used], minlength=len(self.weights))
+
+    @cached_property
+    def first_row(self) -> Int[np.ndarray, " person"]:
+        """Each person's first used row, or their first row if none is used."""
+        order = np.lexsort([~self.used, self.person])
+        return order[np.searchsorted(self.person[order], np.arange(len(self.weights)))]
+
+    @cached_property
+    def mean_amounts(self) -> Float64[np.ndarray, "person variable"]:
+        """The mean of each person's used recalls; NaN for those who have none."""
+        means = pd.DataFrame(self.amounts[self.used]).groupby(self.person[self.used]).mean()
+        return means.reindex(range(len(self.weights))).to_numpy()
+
+    def weights_of(self, fit: int) -> Float64[np.ndarray, " person"]:
+        """Fit 0 has the full sample's weights, and fit r those of replicate r."""
+        return self.weights if fit == 0 else self.replicates[fit - 1].astype(np.float64)
+
+    def personal(self, name: str, *, where: str, remedy: str = "It must describe the person.") -> pd.Series:
+        """A column that is constant within each person."""
+        values = column(self.table, name, where=where)
+        return by_person(values, self.person, self.ids, name=name, where=where, remedy=remedy)
+
+    def without(self, rows: Bool[np.ndarray, " row"], reason: str, remedy: str = "") -> Self:
+        """Stop using some rows, and say so."""
+        rows = rows & self.used
+        if not rows.any():
+            return self
+        rest = replace(self, used=self.used & ~rows)
+        lost = int(np.count_nonzero(self.n_recalls) - np.count_nonzero(rest.n_recalls))
+        message = (
+            f"Left out {counted(int(rows.sum()), 'recall')} ({people_phrase(self.ids[rows])}): {reason}. "
+            f"That leaves {counted(lost, 'person', 'people')} with no recall. {remedy}"
+        )
+        if not rest.used.any():
+            raise InputError(f"No recall is left to analyse. {message}".strip())
+        return replace(
+            rest,
+            exclusions=(*self.exclusions, Exclusion(reason, int(rows.sum()), lost)),
+            findings=(*self.findings, Finding("excluded", message.strip())),
+        )
+
+
+def draw_sample(
+    recalls: Recalls, data: DataSettings, design: DesignSettings, variables: Sequence[str], *, seed: int
+) -> Sample:
+    """Build the design on the whole file, then keep the rows that meet `where`."""
+    built = _design(recalls, data, design, seed)
+    kept, exclusions, findings = _meeting_where(recalls, data)
+    if recalls.n_anonymous:
+        reason = f"missing '{data.person}'"
+        exclusions.insert(0, Exclusion(reason, recalls.n_anonymous, 0))
+        findings.append(Finding("excluded", f"Left out {counted(recalls.n_anonymous, 'row')}: {reason}."))
+    table = recalls.table[kept].reset_index(drop=True)
+    id_column = match_name(data.person, table.columns, where="[data] person")
+    people, person = np.unique(recalls.person[kept], return_inverse=True)
+    refuse_repeats(table, table[id_column], data)
+    weights = built.weights[people]
+    if design.replicate_file is None:
+        table = table.drop(columns=design.replicate_columns(list(table.columns)))
+    sample = Sample(
+        table=table,
+        id_column=id_column,
+        person=person,
+        used=np.ones(len(table), bool),
+        variables=tuple(variables),
+        amounts=read_amounts(table, table[id_column], variables),
+        weights=np.nan_to_num(weights),
+        replicates=built.replicates[:, people],
+        variance=built.variance,
+        exclusions=tuple(exclusions),
+        findings=(*recalls.findings, *built.findings, *findings),
+    )
+    sample = sample.without(np.isnan(weights)[person], f"missing weight '{design.weight}'")
+    sample = sample.without((weights == 0)[person], f"zero weight '{design.weight}'")
+    if data.recall is not None:
+        unnumbered = column(table, data.recall, where="[data] recall").isna().to_numpy()
+        sample = sample.without(unnumbered, f"missing '{data.recall}'")
+    sample = sample.without(np.isnan(sample.amounts).all(axis=1), "every amount is missing")
+    for name, amounts in zip(variables, sample.amounts.T, strict=True):
+        sample = sample.without(np.isnan(amounts), f"missing amount '{name}'", "If an empty cell means none, write 0.")
+    return sample
+
+
+def whole_sample(recalls: Recalls, data: DataSettings, variables: Sequence[str]) -> Sample:
+    """Every row of a table as it stands, without a design."""
+    refuse_repeats(recalls.table, recalls.ids, data)
+    design = _design(recalls, data, DesignSettings(replicates="none"), 0)
+    return Sample(
+        table=recalls.table,
+        id_column=str(recalls.ids.name),
+        person=recalls.person,
+        used=np.ones(len(recalls.table), bool),
+        variables=tuple(variables),
+        amounts=read_amounts(recalls.table, recalls.ids, variables),
+        weights=design.weights,
+        replicates=design.replicates,
+        variance=design.variance,
+        findings=recalls.findings,
+    )
+
+
+def _design(recalls: Recalls, data: DataSettings, design: DesignSettings, seed: int) -> Design:
+    remedy = "A person has one weight, stratum and PSU: use the same value in all their rows."
+    names = [match_name(data.person, recalls.table.columns, where="[data] person")]
+    people = {
+        name: by_person(recalls.table[name], recalls.person, recalls.ids, name=name, where="[design]", remedy=remedy)
+        for name in dict.fromkeys(names + design.columns(list(recalls.table.columns)))
+    }
+    return build_design(pd.DataFrame(people), design, person=data.person, seed=seed)
+
+
+def _meeting_where(
+    recalls: Recalls, data: DataSettings
+) -> tuple[Bool[np.ndarray, " row"], list[Exclusion], list[Finding]]:
+    kept = np.ones(len(recalls.table), bool)
+    if data.where is None:
+        return kept, [], []
+    holds = as_condition(evaluate(parse(data.where, where="[data] where"), recalls.table), "[data] where")
+    if not (holds == 1).any():
+        raise InputError(f'[data] where: no row meets "{data.where}". Check its values; text must match exactly.')
+    exclusions = []
+    for rows, reason in (
+        (holds == 0, f"outside: {data.where}"),
+        (np.isnan(holds), f"missing a value in: {data.where}"),
+    ):
+        before, kept = len(np.unique(recalls.person[kept])), kept & ~rows
+        if rows.any():
+            exclusions.append(Exclusion(reason, int(rows.sum()), before - len(np.unique(recalls.person[kept]))))
+    unknown = np.isnan(holds)
+    message = f"Left out {counted(int(unknown.sum()), 'recall')} ({people_phrase(recalls.ids[unknown])}): "
+    findings = [Finding("excluded", f"{message}{exclusions[-1].reason}.")] if unknown.any() else []
+    return kept, exclusions, findings

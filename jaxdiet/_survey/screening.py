@@ -1,0 +1,91 @@
+"""What in the amounts would make the fit fail or mislead, found before any sampling."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from jaxdiet._errors import Finding, InputError, a_few, counted
+
+FEW_REPEAT_CONSUMERS = 50  # NCI's advice
+MANY_ZEROS = 0.1
+NEARLY_A_SUM = 0.005  # the share of a variable's variance that the others leave unexplained
+
+Amounts = Float[np.ndarray, "row variable"]
+
+
+def repeat_consumers(amounts: Amounts, person: Int[np.ndarray, " row"]) -> list[int]:
+    """For each variable, the number of people who report it on two days or more."""
+    return [int(np.sum(np.bincount(person[positive]) >= 2)) for positive in (amounts > 0).T]
+
+
+def refuse_degenerate(amounts: Amounts, names: Sequence[str]) -> None:
+    for name, values in zip(names, amounts.T, strict=True):
+        if not values.any():
+            raise InputError(f"'{name}' is zero in every analysed recall. Remove it from [model].")
+        if np.ptp(values[values > 0]) <= 1e-6 * values.max():
+            raise InputError(
+                f"'{name}' has only one positive value, {values.max():g}, so its amounts cannot be modelled. "
+                "Remove it from [model], or combine it with another food."
+            )
+
+
+def screen(
+    amounts: Amounts, person: Int[np.ndarray, " row"], names: Sequence[str], n_episodic: int, *, needs_repeats: bool
+) -> Iterator[Finding]:
+    if needs_repeats:
+        for name, count in zip(names, repeat_consumers(amounts, person), strict=True):
+            if count < FEW_REPEAT_CONSUMERS:
+                yield Finding(
+                    "few_repeat_consumers",
+                    f"Only {counted(count, 'person reports', 'people report')} '{name}' on two days; about "
+                    f"{FEW_REPEAT_CONSUMERS} are needed to tell day-to-day from between-person variation, so its "
+                    "percentiles lean on the prior. Widen the sample, or combine it with a similar food.",
+                )
+    for name, share in zip(names[n_episodic:], (amounts[:, n_episodic:] == 0).mean(axis=0), strict=True):
+        if share > MANY_ZEROS:
+            yield Finding(
+                "many_zeros",
+                f"'{name}' is zero in {share:.0%} of recalls, and as a daily variable each zero is taken for a very "
+                "small amount. List it under [model] episodic.",
+            )
+    yield from _nested(amounts, names)
+    yield from _sums(amounts, names)
+
+
+def _nested(amounts: Amounts, names: Sequence[str]) -> Iterator[Finding]:
+    """A total is never below its part, and equals it on the days with nothing else, or is never zero without it."""
+    columns = np.ascontiguousarray(amounts.T)
+    for part in range(len(names)):
+        on_days = columns[:, columns[part] > 0]
+        gap = (on_days - on_days[part]) / on_days[part]
+        never_smaller = np.mean(gap < -0.02, axis=1) <= 0.002
+        often_equal = np.sum(np.abs(gap) < 1e-6, axis=1) >= max(5, 0.01 * gap.shape[1])
+        # Days on which everything is zero would make any two foods look tied.
+        zeros_expected = np.mean(columns[:, columns.any(axis=0)] == 0, axis=1) * gap.shape[1]
+        tied_zeros = (zeros_expected >= max(30, 0.05 * gap.shape[1])) & on_days.all(axis=1)
+        for total in np.flatnonzero((never_smaller & often_equal) | tied_zeros):
+            if total != part:
+                yield Finding(
+                    "nested",
+                    f"'{names[total]}' appears to contain '{names[part]}'. The model cannot hold a total beside its "
+                    f"part, and the chains may not converge. Model the difference instead, as [columns] rest = "
+                    f'"{names[total]} - {names[part]}", and rebuild the total under [derived].',
+                )
+
+
+def _sums(amounts: Amounts, names: Sequence[str]) -> Iterator[Finding]:
+    """Report each near-exact linear relation once, under the variable that carries most of it."""
+    if len(names) < 2 or len(amounts) < 3 * len(names):
+        return
+    values, vectors = np.linalg.eigh(np.corrcoef(amounts.T))
+    for value, vector in zip(values, np.abs(vectors.T), strict=True):
+        total = int(np.argmax(vector))
+        if value / vector[total] ** 2 < NEARLY_A_SUM:
+            parts = [names[j] for j in np.argsort(-vector) if j != total and vector[j] > 0.02]
+            yield Finding(
+                "adds_up",
+                f"'{names[total]}' is all but a weighted sum of {a_few(map(repr, parts), 10)}. The model cannot hold "
+                f"such a restriction, and the chains may not converge. Take '{names[total]}' out of [model] and "
+                "define it under [derived].",
+            )
