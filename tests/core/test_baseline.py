@@ -12,7 +12,7 @@ def start(survey):
 
 
 def test_it_recovers_known_parameters():
-    survey = draw_survey(np.repeat([1, 2, 3, 4], [50, 100, 150, 500]))
+    survey = draw_survey(np.repeat([1, 2, 3, 4], [100, 200, 300, 1000]))
     chain, draws = start(survey), {"beta": [], "sigma_u": [], "sigma_e": []}
     for _ in range(1200):
         chain.sweep()
