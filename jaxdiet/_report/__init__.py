@@ -1,6 +1,45 @@
-def render(result):
-    return "<p>report</p>"
+"""Presenting a result: as a page, as figures, in a notebook and on a terminal.
+
+Each function imports what it needs, since matplotlib is slow to load and the summaries do without it.
+"""
+
+from typing import TYPE_CHECKING
+
+from jaxdiet._analysis.result import Result
+from jaxdiet._report.view import View
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from rich.console import RenderableType
+
+__all__ = ["figures", "notebook_summary", "render", "terminal_summary"]
 
 
-def terminal_summary(result):
-    return "done"
+def render(result: Result) -> str:
+    """The report, as one HTML page that needs no other file."""
+    from jaxdiet._report.page import report
+
+    return report(View(result))
+
+
+def figures(result: Result) -> "dict[str, Figure]":
+    """The report's figures by name, made without pyplot."""
+    from jaxdiet._report.gallery import all_figures
+
+    return all_figures(View(result))
+
+
+def notebook_summary(result: Result) -> str:
+    """An HTML fragment with the verdict and the main estimates."""
+    from jaxdiet._report.page import fragment
+
+    return fragment(View(result))
+
+
+def terminal_summary(result: Result) -> "RenderableType":
+    """A short table and the verdict, for a rich console."""
+    from jaxdiet._report.overview import overview
+    from jaxdiet._report.terminal import Summary
+    from jaxdiet._report.trust import assess
+
+    return Summary(overview(View(result)), assess(result))

@@ -1,0 +1,141 @@
+"""Drawing blocks on matplotlib axes."""
+
+import textwrap
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from jaxdiet._report.blocks import PENS, HeatMap, Intervals, Panel, Pen, Radar, shade
+from jaxdiet._report.wording import number, shortened
+
+INK, MUTED, RULE = "#1d2733", "#55616e", "#dfe4e9"
+_STYLE = {
+    "font.family": "DejaVu Sans",
+    "font.size": 9,
+    "text.parse_math": False,
+    "text.color": INK,
+    "axes.labelcolor": MUTED,
+    "axes.edgecolor": "#9aa5b1",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.spines.left": False,
+    "axes.titley": 1.0,  # a fixed place spares measuring every label
+    "axes.titlesize": 10,
+    "svg.fonttype": "none",
+}
+_lock = threading.RLock()
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Our settings in place of the user's, for a while. They are global, so threads take turns."""
+    defaults: dict[Any, Any] = {x: mpl.rcParamsDefault[x] for x in mpl.rcParamsDefault if not x.startswith("backend")}
+    with _lock, mpl.rc_context(defaults | _STYLE), warnings.catch_warnings():
+        # The browser draws the text, with fonts of its own.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def stroke(pen: Pen) -> dict[str, Any]:
+    return {"color": pen.colour, "linewidth": pen.width, "linestyle": (0, pen.dashes) if pen.dashes else "-"}
+
+
+def _tick(value: float, _: int | None) -> str:
+    value = round(value, 12) + 0.0
+    text = f"{value / 1000:.4g}k" if 1e4 <= abs(value) < 1e6 else f"{value:,.5g}"
+    return text.replace("-", "−")
+
+
+def draw(axes: Axes, panel: Panel | Radar) -> None:
+    if isinstance(panel, Radar):
+        _draw_radar(axes, panel)
+    else:
+        _draw_lines(axes, panel)
+
+
+def _draw_lines(axes: Axes, panel: Panel) -> None:
+    for line in panel.lines:
+        if line.band is not None and (known := np.isfinite(line.band).all(axis=0)).any():
+            x, lower, upper = (values[known] for values in (line.x, *line.band))
+            axes.fill(np.r_[x, x[::-1]], np.r_[lower, upper[::-1]], color=line.pen.colour, alpha=0.18, linewidth=0)
+        axes.plot(line.x, line.y, label=line.label, **stroke(line.pen))
+    axes.tick_params(length=0, pad=4, labelcolor=MUTED, labelsize=9)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+        axis.set_major_formatter(FuncFormatter(_tick))
+    axes.margins(x=0)
+    if panel.x_ticks:
+        axes.set_xticks(panel.x_ticks)
+    # Labels at fixed distances, again to spare the measuring.
+    width, height = axes.bbox.size / axes.figure.dpi
+    axes.set_xlabel(shortened(panel.x_label, 36))
+    axes.xaxis.set_label_coords(0.5, -0.25 / height)
+    if panel.y_label:
+        axes.set_ylabel(shortened(panel.y_label, 26))
+        axes.yaxis.set_label_coords(-0.5 / width, 0.5)
+        axes.grid(axis="y", color=RULE, linewidth=0.7)
+        axes.set_axisbelow(True)
+    else:
+        axes.yaxis.set_visible(False)
+        axes.set_ylim(bottom=0)
+
+
+def _draw_radar(axes: Axes, radar: Radar) -> None:
+    """On plain axes: polar ones take several times as long."""
+    angles = 2 * np.pi * np.arange(len(radar.spokes) + 1) / len(radar.spokes)
+    x, y = np.sin(angles), np.cos(angles)
+    rings = np.array([0.25, 0.5, 0.75, 1])
+    axes.plot(np.outer(x, rings), np.outer(y, rings), color=RULE, linewidth=0.8)
+    axes.plot(np.outer(x, [0, 1]).ravel(), np.outer(y, [0, 1]).ravel(), color=RULE, linewidth=0.8)
+    for k, line in enumerate(radar.lines):
+        reach = np.maximum(np.r_[line.y, line.y[0]], 0)
+        if k == 0:
+            axes.fill(reach * x, reach * y, color=line.pen.colour, alpha=0.15, linewidth=0)
+        axes.plot(reach * x, reach * y, label=line.label, **stroke(line.pen))
+    for label, across, up in zip(radar.spokes, x, y, strict=False):
+        side = "center" if abs(across) < 0.1 else "left" if across > 0 else "right"
+        level = "center" if abs(up) < 0.95 else "bottom" if up > 0 else "top"
+        if side != "center" and level != "center":
+            level = "top" if up < 0 else "center"
+        text = textwrap.fill(shortened(label, 44), 15, break_long_words=True)
+        axes.text(1.07 * across, 1.07 * up, text, ha=side, va=level, fontsize=8, linespacing=1.0)
+    axes.text(0.03, 0.5, "50%", color=MUTED, fontsize=7, va="center")
+    axes.set(xlim=(-1.9, 1.9), ylim=(-1.45, 1.35), aspect="equal")
+    axes.set_axis_off()
+
+
+def draw_intervals(axes: Axes, block: Intervals) -> None:
+    estimate, _, lower, upper = np.array([value for _, value in block.rows]).T
+    places = np.arange(len(estimate))
+    if block.are_shares:
+        axes.barh(places, estimate, 0.6, color=PENS[0].colour, alpha=0.5)
+    else:
+        axes.plot(estimate, places, "o", color=PENS[0].colour, zorder=3)
+    axes.hlines(places, lower, upper, color=INK, linewidth=1.2)
+    axes.set_yticks(places, [shortened(head.text, 48) for head, _ in block.rows], parse_math=False)
+    axes.set(xlim=block.reach, ylim=(len(places) - 0.4, -0.6), xlabel=shortened(block.axis, 60), axisbelow=True)
+    axes.tick_params(length=0, labelsize=9)
+    axes.grid(axis="x", color=RULE, linewidth=0.7)
+
+
+def draw_heat_map(axes: Axes, block: HeatMap) -> None:
+    size = len(block.rows)
+    colours = np.ones((size, size, 3))
+    for row, values in enumerate(block.rows):
+        for column, value in enumerate(values):
+            colours[row, column] = to_rgb(shade(value.estimate))
+            axes.text(column, row, number(value.estimate, 2), ha="center", va="center", fontsize=8)
+    axes.imshow(colours, interpolation="nearest")
+    labels = [shortened(label, 40) for label in block.labels]
+    axes.set_xticks(range(size), labels[:-1], rotation=45, ha="right", rotation_mode="anchor", parse_math=False)
+    axes.set_yticks(range(size), labels[1:], parse_math=False)
+    axes.tick_params(length=0, labelsize=9)
+    axes.spines["bottom"].set_visible(False)

@@ -1,0 +1,63 @@
+"""The report's pictures as whole matplotlib figures."""
+
+import io
+import textwrap
+
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from jaxdiet._report.blocks import Chart, HeatMap, Pictured, pictured
+from jaxdiet._report.drawing import MUTED, draw, draw_heat_map, draw_intervals, stroke, styled
+from jaxdiet._report.sections import sections
+from jaxdiet._report.view import View
+from jaxdiet._report.wording import shortened
+
+COLUMNS = 3
+
+
+class NotebookFigure(Figure):
+    """A notebook shows an ordinary figure only once pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=110)
+        return buffer.getvalue()
+
+
+def all_figures(view: View) -> dict[str, Figure]:
+    blocks = [block for section in sections(view) for block in pictured(section.blocks)]
+    with styled():
+        return {block.name: _figure(block) for block in blocks}
+
+
+def _figure(block: Pictured) -> Figure:
+    if isinstance(block, Chart):
+        figure = _chart(block)
+    elif isinstance(block, HeatMap):
+        side = 3 + 0.45 * len(block.rows)
+        figure = NotebookFigure(figsize=(side + 0.5, side), layout="constrained")
+        draw_heat_map(figure.add_subplot(), block)
+    else:
+        figure = NotebookFigure(figsize=(7, 1.2 + 0.32 * len(block.rows)), layout="constrained")
+        draw_intervals(figure.add_subplot(), block)
+    figure.suptitle(shortened(block.title, 60), fontsize=11, fontweight="bold")
+    return figure
+
+
+def _chart(chart: Chart) -> Figure:
+    n_columns = min(len(chart.panels), COLUMNS)
+    n_rows = -(-len(chart.panels) // n_columns)
+    size = (5.6, 4.6) if len(chart.panels) == 1 else (3.4 * n_columns, 2.6 * n_rows + 0.8)
+    figure = NotebookFigure(figsize=size, layout="constrained")
+    for place, panel in enumerate(chart.panels, 1):
+        axes = figure.add_subplot(n_rows, n_columns, place)
+        draw(axes, panel)
+        axes.set_title(textwrap.fill(shortened(panel.title, 105), 38), pad=16 if panel.note else 6)
+        if panel.note:
+            axes.text(0.5, 1.02, panel.note, transform=axes.transAxes, ha="center", color=MUTED, fontsize=7)
+    if legend := chart.legend:
+        handles = [Line2D([], [], **stroke(pen)) for pen in legend.values()]
+        labels = [shortened(label, 40) for label in legend]
+        n_across = max(min(len(labels), int(size[0] / (0.6 + 0.075 * max(map(len, labels))))), 1)
+        figure.legend(handles, labels, loc="outside lower center", ncols=n_across, frameon=False)
+    return figure

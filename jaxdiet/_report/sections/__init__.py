@@ -1,0 +1,22 @@
+"""The report's sections, in reading order. One that has nothing to show is left out."""
+
+from jaxdiet._report.blocks import Section
+from jaxdiet._report.sections import correlations, diagnostics, groups, intakes, predictions, record, scores, shares
+from jaxdiet._report.view import View
+
+
+def sections(view: View) -> list[Section]:
+    contents = [(f"{scored.index.title} scores", scores.of_index(view, scored)) for scored in view.indices]
+    contents += [
+        ("Usual intakes", intakes.distributions(view)),
+        ("Shares of the population", shares.shares(view)),
+        ("Sensitivity to the variance ratio", intakes.sensitivity(view)),
+        ("Groups compared", groups.comparisons(view)),
+        ("Correlations", correlations.correlations(view)),
+        ("Predictions and outcomes", predictions.predictions(view)),
+        ("Convergence", diagnostics.convergence(view)),
+        ("Model checks", diagnostics.model_checks(view)),
+        ("Who was analysed", record.exclusions(view)),
+        ("Methods", record.description(view)),
+    ]
+    return [Section(title, found) for title, blocks in contents if (found := list(blocks))]

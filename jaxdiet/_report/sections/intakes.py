@@ -1,0 +1,68 @@
+"""The distributions of the modelled and derived variables."""
+
+from collections.abc import Iterator
+
+from jaxdiet._analysis.groups import ALL
+from jaxdiet._report.blocks import Block, Cell, Chart, Table, with_se
+from jaxdiet._report.distributions import distribution_table, footnote, headings, statistics
+from jaxdiet._report.panels import band_note, percentile_panel, recall_panel
+from jaxdiet._report.view import View
+from jaxdiet._report.wording import Value
+
+MOST_PANELS = 15
+MOST_CURVES = 6
+
+
+def distributions(view: View) -> Iterator[Block]:
+    yield (
+        "Usual intake is a person's long-run daily average. A recall also holds the chance ups and downs of one day, "
+        "so recalls spread more widely than usual intakes do."
+    )
+    if view.analysis.supplements:
+        yield "Variables marked “with supplements” add each person's mean supplement to their usual intake from food."
+    heads = {name: Cell(view.title(name), view.unit(name)) for name in view.intakes}
+    yield distribution_table(view, "Usual daily intakes", heads)
+    names = view.featured[:MOST_PANELS]
+    yield Chart(
+        "usual_and_recalls",
+        "Usual intake against the recalls",
+        [recall_panel(view, name) for name in names],
+        "Curves are smoothed from weighted percentiles; higher means more people. “One day” is the first recall."
+        + (" “Mean of recalls” is for people with two or more." if view.info["sample"]["people_with_repeats"] else "")
+        + _first(len(names), len(view.featured)),
+    )
+    if not view.indices:
+        names = view.intakes[:MOST_CURVES]
+        note = f"The intake that a given percentage of people fall below.{band_note(view)}"
+        panels = [percentile_panel(view, name) for name in names]
+        yield Chart("percentiles", "Percentiles of usual intake", panels, note + _first(len(names), len(view.intakes)))
+
+
+def _first(shown: int, total: int) -> str:
+    return f" The first {shown} of {total} variables are drawn." if shown < total else ""
+
+
+def sensitivity(view: View) -> Iterator[Block]:
+    if (table := view.result.extras.get("sensitivity")) is None:
+        return
+    yield (
+        "The ratio of within- to between-person variance came from outside this survey. A larger ratio puts more of "
+        "the spread down to day-to-day variation, and narrows usual intake. A conclusion is safer if it holds in "
+        "every row."
+    )
+    table = table[(table.group == ALL) & (table.other == "")]
+    keys = zip(table.ratio_multiple, table.variable, table.statistic, strict=True)
+    values = dict(zip(keys, map(Value._make, table[list(Value._fields)].to_numpy(float)), strict=True))
+    heads = {x: Cell(f"× {x:g}" + " (as assumed)" * int(x == 1), strong=x == 1) for x in table.ratio_multiple.unique()}
+    rows: list[list[Cell]] = []
+    for name in dict.fromkeys([*view.totals, *view.intakes]):
+        rows.append([Cell(view.title(name), view.unit(name))])
+        for multiple, head in heads.items():
+            rows.append([head, *(with_se(values[multiple, name, x], view.decimals(name)) for x in statistics(view))])
+    yield Table("Usual intake under multiples of the ratio", headings(view, "Ratio"), rows, footnote(view))
+    if view.shares:
+        rows = [
+            [Cell(view.share_title(*share)), *(with_se(values[x, *share].times(100), 1) for x in heads)]
+            for share in view.shares
+        ]
+        yield Table("Shares under multiples of the ratio, in percent", ["", *(x.text for x in heads.values())], rows)

@@ -1,0 +1,57 @@
+"""Each person's predicted usual intake, and the outcome models that use it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from jaxdiet._errors import counted
+from jaxdiet._report.blocks import Block, Cell, Table, with_limits
+from jaxdiet._report.view import View
+from jaxdiet._report.wording import Value, decimals_for, limits, number
+
+
+def predictions(view: View) -> Iterator[Block]:
+    if (table := view.result.extras.get("predictions")) is None:
+        return
+    yield (
+        f"predictions.csv gives {counted(len(table), 'person', 'people')} their expected usual intake, given their own "
+        "recalls and covariates. Predictions are for use in regressions. They spread less than usual intakes do, so "
+        "they should not be used to count people above or below a limit."
+    )
+    rows = [
+        [
+            Cell(view.title(name), view.unit(name)),
+            f"{table[name].count():,}",
+            *(number(x, view.decimals(name)) for x in table[name].quantile([0.05, 0.5, 0.95])),
+        ]
+        for name in view.variables
+        if name in table
+    ]
+    yield Table("Predictions in the sample", ["", "People", "5th", "Median", "95th"], rows, "Unweighted percentiles.")
+    if (outcomes := view.result.extras.get("outcomes")) is not None:
+        yield from (_outcome(view, str(name), terms) for name, terms in outcomes.groupby("outcome", sort=False))
+
+
+def _outcome(view: View, name: str, terms: pd.DataFrame) -> Table:
+    family, n_exposures = terms.family.iloc[0], len(view.analysis.predict.outcomes[name].exposures)
+    is_logistic = family == "logistic"
+    rows = []
+    for k, row in enumerate(terms.to_dict("records")):
+        value = Value(*(row[field] for field in Value._fields))
+        decimals = decimals_for(value.estimate, value.se)
+        cells = [Cell(row["term"], strong=k >= len(terms) - n_exposures), number(value.estimate, decimals)]
+        if view.has_errors:
+            cells += [number(value.se, decimals), limits(value, decimals)]
+        if is_logistic:
+            with np.errstate(over="ignore"):
+                cells.append(with_limits(Value(*np.exp(value)), max(min(decimals, 5), 2)) if k else "")
+        rows.append([*cells, number(row["naive"], decimals)])
+    columns = ["Term", "Coefficient", *["SE", "95% CI"] * view.has_errors, *["Odds ratio"] * is_logistic, "Uncorrected"]
+    return Table(
+        f"{family.capitalize()} regression of {name}, in {counted(int(terms.n.iloc[0]), 'person', 'people')}",
+        columns,
+        rows,
+        "Bold terms are predicted usual intakes. “Uncorrected” is the coefficient when the mean of each person's "
+        "recalls takes their place." + " Standard errors include the error of the calibration." * view.has_errors,
+    )

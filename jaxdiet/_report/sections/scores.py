@@ -1,0 +1,52 @@
+"""One index: its total, its components' scores, and the densities behind them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxdiet._analysis.groups import ALL
+from jaxdiet._analysis.quantities import Scored
+from jaxdiet._report.blocks import PENS, Block, Cell, Chart, Line, Radar
+from jaxdiet._report.distributions import distribution_table
+from jaxdiet._report.panels import band_note, percentile_panel
+from jaxdiet._report.view import View, group_title
+
+MOST_ON_RADAR = 3
+
+
+def of_index(view: View, scored: Scored) -> Iterator[Block]:
+    index = scored.index
+    yield (
+        f"{index.title} is scored here on each person's usual diet, their long-run daily average. "
+        f"The total runs up to {index.maximum:g} points."
+    )
+    yield Chart(
+        f"{scored.prefix}total_score",
+        "Percentiles of the total score",
+        [percentile_panel(view, scored.total)],
+        f"The score that a given percentage of people fall below.{band_note(view)}",
+    )
+    if len(scored.scores) > 2:
+        yield Chart(
+            f"{scored.prefix}component_scores",
+            "Mean component scores",
+            [_radar(view, scored)],
+            "Each spoke runs from no points at the centre to the component's maximum at the rim, in quarters.",
+        )
+    heads = {
+        x: Cell(part.title, f"out of {part.maximum:g}") for x, part in zip(scored.scores, index.components, strict=True)
+    }
+    heads[scored.total] = Cell("Total score", f"out of {index.maximum:g}", strong=True)
+    yield distribution_table(view, f"Usual {index.title} scores, in points", heads)
+    heads = {name: Cell(view.short_title(name), view.unit(name)) for name in scored.densities}
+    yield distribution_table(view, f"Usual densities, on which {index.title} is scored", heads)
+
+
+def _radar(view: View, scored: Scored) -> Radar:
+    few = [levels for levels in (view.given, *view.breakdowns.values()) if 1 < len(levels) <= MOST_ON_RADAR]
+    maxima = np.array([part.maximum or np.nan for part in scored.index.components])
+    lines = []
+    for group, pen in zip([ALL, *(few[0] if few else ())], PENS, strict=False):
+        shares = np.array([view.value(name, group=group).estimate for name in scored.scores]) / maxima
+        lines.append(Line(group_title(group), np.arange(len(shares)), shares, pen))
+    return Radar(f"{scored.index.title} components", [view.short_title(name) for name in scored.scores], lines)

@@ -1,0 +1,45 @@
+"""The shares of people who meet a condition, fall short of a need, or are high on several variables at once."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxdiet._analysis.weighted import PERCENTS
+from jaxdiet._report.blocks import PENS, Block, Cell, Chart, Intervals, Line, Panel, Table, with_limits
+from jaxdiet._report.panels import RANKS, band_note
+from jaxdiet._report.view import View
+from jaxdiet._report.wording import listing, ordinal
+
+TABULATED = (10, 25, 50, 75)
+
+
+def shares(view: View) -> Iterator[Block]:
+    if view.shares:
+        rows = [(Cell(view.share_title(*x), view.definition(*x)), view.value(*x).times(100)) for x in view.shares]
+        note = "Conditions refer to usual intake, not to any one day."
+        yield Intervals("shares", "Shares of people", "% of people", rows, 1, are_shares=True, note=note)
+    if joint := view.analysis.estimates.joint:
+        yield Chart(
+            "joint_shares",
+            "People who are high on several variables at once",
+            [_joint_panel(view, list(joint)[: len(PENS)])],
+            f"The share at or above a given percentile in every variable of a set.{band_note(view)}",
+        )
+        table = [
+            [
+                Cell(view.title(name), listing(variables)),
+                *(with_limits(view.value(name, f"joint_p{k}").times(100), 1) for k in TABULATED),
+            ]
+            for name, variables in joint.items()
+        ]
+        title = "Percentage at or above a percentile in every variable of a set"
+        note = "With 95% confidence intervals." if view.has_errors else ""
+        yield Table(title, ["Set", *map(ordinal, TABULATED)], table, note)
+
+
+def _joint_panel(view: View, names: list[str]) -> Panel:
+    lines = []
+    for name, pen in zip(names, PENS, strict=False):
+        estimate, _, lower, upper = 100 * np.array([view.value(name, f"joint_p{k}") for k in PERCENTS]).T
+        lines.append(Line(view.title(name), PERCENTS, estimate, pen, (lower, upper)))
+    return Panel(lines[0].label if len(lines) == 1 else "", "Percentile", "% of people", lines, RANKS)

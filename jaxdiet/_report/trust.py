@@ -1,0 +1,77 @@
+"""Whether the results can be relied on, and why."""
+
+import os
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from jaxdiet._analysis.result import Result
+from jaxdiet._errors import counted
+from jaxdiet._report.wording import number, percent
+
+
+class Check(NamedTuple):
+    passed: bool
+    topic: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Trust:
+    level: Literal["good", "caution", "bad"]
+    headline: str
+    checks: list[Check]
+    warnings: list[str]
+
+
+def assess(result: Result) -> Trust:
+    checks = [_convergence(result), _errors(result), _fit(result), _repeats(result)]
+    warnings = [_without_folders(found["message"], result) for found in result.info["warnings"]]
+    if not result.info["converged"]:
+        return Trust("bad", "NOT CONVERGED: do not report these numbers.", checks, warnings)
+    cautions = [f"{counted(len(warnings), 'warning')} to read"] if warnings else []
+    cautions += [] if result.info["design"]["replicates"] else ["no standard errors"]
+    cautions += ["an assumed variance ratio"] if result.analysis.model.variance_ratio else []
+    if cautions:
+        return Trust("caution", f"The run converged, with {' and '.join(cautions)}.", checks, warnings)
+    return Trust("good", "The run converged, with no warnings.", checks, warnings)
+
+
+def _convergence(result: Result) -> Check:
+    found = result.info["convergence"]
+    rhat = f"largest R-hat {number(found['max_rhat'], 2)}"
+    if result.info["converged"]:
+        return Check(True, "Convergence", f"The chains agree ({rhat}), and ran long enough for the main estimates.")
+    return Check(False, "Convergence", f"Another seed could give noticeably different numbers ({rhat}).")
+
+
+def _errors(result: Result) -> Check:
+    design = result.info["design"]
+    if not design["replicates"]:
+        return Check(False, "Standard errors", "There are none, and no intervals: the run used no replicates.")
+    text = f"From refitting the model to {counted(design['replicates'], 'replicate')} of the sample."
+    return Check(True, "Standard errors", text)
+
+
+def _fit(result: Result) -> Check:
+    is_poor = any(found["code"] == "poor_fit" for found in result.info["warnings"])
+    gap = percent(result.checks["variables"].distance.max(), 0)
+    verb = "differ from" if is_poor else "resemble"
+    return Check(not is_poor, "Model fit", f"Days simulated from the model {verb} the recalls (largest gap {gap}).")
+
+
+def _repeats(result: Result) -> Check:
+    topic = "Day-to-day variation"
+    if result.analysis.model.variance_ratio:
+        return Check(False, topic, "Taken from an outside variance ratio, on which the percentiles and shares depend.")
+    people = counted(result.info["sample"]["people_with_repeats"], "person", "people")
+    return Check(True, topic, f"Measured in {people} with more than one recall.")
+
+
+def _without_folders(message: str, result: Result) -> str:
+    """A report is passed around, so it names files without saying where they are kept."""
+    for path in (result.analysis.data.file, result.analysis.design.replicate_file):
+        if path is not None and path.is_absolute():
+            message = message.replace(str(path), path.name)
+            if len(path.parts) > 2:
+                message = message.replace(f"{path.parent}{os.sep}", "")
+    return message
