@@ -3,7 +3,7 @@
 import textwrap
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Generator
 from contextlib import contextmanager
 from typing import Any
 
@@ -17,7 +17,7 @@ from jaxdiet._report.blocks import PENS, HeatMap, Intervals, Panel, Pen, Radar, 
 from jaxdiet._report.wording import number, shortened
 
 INK, MUTED, RULE = "#1d2733", "#55616e", "#dfe4e9"
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     "font.family": "DejaVu Sans",
     "font.size": 9,
     "text.parse_math": False,
@@ -29,13 +29,15 @@ _STYLE = {
     "axes.spines.left": False,
     "axes.titley": 1.0,  # a fixed place spares measuring every label
     "axes.titlesize": 10,
+    "figure.constrained_layout.w_pad": 0.12,
+    "figure.constrained_layout.h_pad": 0.07,
     "svg.fonttype": "none",
 }
 _lock = threading.RLock()
 
 
 @contextmanager
-def styled() -> Iterator[None]:
+def styled() -> Generator[None]:
     """Our settings in place of the user's, for a while. They are global, so threads take turns."""
     defaults: dict[Any, Any] = {x: mpl.rcParamsDefault[x] for x in mpl.rcParamsDefault if not x.startswith("backend")}
     with _lock, mpl.rc_context(defaults | _STYLE), warnings.catch_warnings():
@@ -68,19 +70,15 @@ def _draw_lines(axes: Axes, panel: Panel) -> None:
             axes.fill(np.r_[x, x[::-1]], np.r_[lower, upper[::-1]], color=line.pen.colour, alpha=0.18, linewidth=0)
         axes.plot(line.x, line.y, label=line.label, **stroke(line.pen))
     axes.tick_params(length=0, pad=4, labelcolor=MUTED, labelsize=9)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+    for axis, most in ((axes.xaxis, 5), (axes.yaxis, 6)):
+        axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], min_n_ticks=3))
         axis.set_major_formatter(FuncFormatter(_tick))
     axes.margins(x=0)
     if panel.x_ticks:
         axes.set_xticks(panel.x_ticks)
-    # Labels at fixed distances, again to spare the measuring.
-    width, height = axes.bbox.size / axes.figure.dpi
     axes.set_xlabel(shortened(panel.x_label, 36))
-    axes.xaxis.set_label_coords(0.5, -0.25 / height)
     if panel.y_label:
         axes.set_ylabel(shortened(panel.y_label, 26))
-        axes.yaxis.set_label_coords(-0.5 / width, 0.5)
         axes.grid(axis="y", color=RULE, linewidth=0.7)
         axes.set_axisbelow(True)
     else:
@@ -102,13 +100,10 @@ def _draw_radar(axes: Axes, radar: Radar) -> None:
         axes.plot(reach * x, reach * y, label=line.label, **stroke(line.pen))
     for label, across, up in zip(radar.spokes, x, y, strict=False):
         side = "center" if abs(across) < 0.1 else "left" if across > 0 else "right"
-        level = "center" if abs(up) < 0.95 else "bottom" if up > 0 else "top"
-        if side != "center" and level != "center":
-            level = "top" if up < 0 else "center"
+        level = "center" if abs(up) < 0.8 else "bottom" if up > 0 else "top"
         text = textwrap.fill(shortened(label, 44), 15, break_long_words=True)
-        axes.text(1.07 * across, 1.07 * up, text, ha=side, va=level, fontsize=8, linespacing=1.0)
-    axes.text(0.03, 0.5, "50%", color=MUTED, fontsize=7, va="center")
-    axes.set(xlim=(-1.9, 1.9), ylim=(-1.45, 1.35), aspect="equal")
+        axes.text(1.06 * across, 1.06 * up, text, ha=side, va=level, fontsize=8, linespacing=1.15)
+    axes.set(xlim=(-1.8, 1.8), ylim=(-1.35, 1.35), aspect="equal")
     axes.set_axis_off()
 
 
@@ -134,7 +129,7 @@ def draw_heat_map(axes: Axes, block: HeatMap) -> None:
             colours[row, column] = to_rgb(shade(value.estimate))
             axes.text(column, row, number(value.estimate, 2), ha="center", va="center", fontsize=8)
     axes.imshow(colours, interpolation="nearest")
-    labels = [shortened(label, 40) for label in block.labels]
+    labels = [shortened(label, 48) for label in block.labels]
     axes.set_xticks(range(size), labels[:-1], rotation=45, ha="right", rotation_mode="anchor", parse_math=False)
     axes.set_yticks(range(size), labels[1:], parse_math=False)
     axes.tick_params(length=0, labelsize=9)

@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from jaxdiet._analysis.groups import ALL
 from jaxdiet._analysis.quantities import Scored
 from jaxdiet._report.view import View
-from jaxdiet._report.wording import Value, decimals_for, listing, number, percent, with_interval
+from jaxdiet._report.wording import Value, decimals_of, listing, number, percent, with_interval
 
 MOST = 4  # of each kind
 
@@ -35,7 +36,7 @@ def _distribution(view: View, name: str) -> Statement | None:
     maxima = {scored.total: f" out of {scored.index.maximum:g}" for scored in view.indices}
     mean = with_interval(view.value(name), view.decimals(name), maxima.get(name, view.suffix(name)))
     return Statement(
-        view.title(name), f"The usual mean is {mean}. Nine people in ten lie between {_range(view, name)}."
+        view.title(name), f"The mean is {mean}. The middle 90% of people lie between {_range(view, name)}."
     )
 
 
@@ -84,17 +85,18 @@ def _outcomes(view: View) -> Iterator[Statement]:
     for outcome, settings in list(view.analysis.predict.outcomes.items())[:MOST]:
         for row in table[table.outcome == outcome].tail(len(settings.exposures)).to_dict("records"):
             slope = Value(*(row[field] for field in Value._fields))
-            what = f"the log odds of {outcome}" if settings.family == "logistic" else outcome
-            change = with_interval(slope, decimals_for(slope.estimate, slope.se))
-            text = f"One unit more of usual {row['term']} goes with a change of {change} in {what}."
-            yield Statement(f"Outcome {outcome}", text)
+            change = f"a change in {outcome} of {with_interval(slope, decimals_of(slope))}"
+            if settings.family == "logistic":
+                change = f"an odds ratio for {outcome} of {with_interval(slope.exp(), max(decimals_of(slope), 2))}"
+            text = f"Each unit more of usual {row['term']} goes with {change}."
+            yield Statement(f"Outcome: {outcome}", text)
 
 
 def _sensitivity(view: View) -> Iterator[Statement]:
     if (table := view.result.extras.get("sensitivity")) is None:
         return
     name = view.leading[0]
-    rows = table[(table.group == "all") & (table.variable == name) & (table.statistic == "sd")]
+    rows = table[(table.group == ALL) & (table.variable == name) & (table.statistic == "sd")]
     if len(rows) > 1:
         first, last = (number(x, view.decimals(name)) for x in rows.estimate.iloc[[0, -1]])
         yield Statement(
@@ -111,6 +113,6 @@ def _single_day(view: View) -> Iterator[Statement]:
         ends = " and ".join(number(x, view.decimals(name)) for x in (low, high))
         yield Statement(
             "One day overstates the spread",
-            f"{view.title(name)} from a single recall would put nine people in ten between {ends}, against "
-            f"{_range(view, name)} for usual intake.",
+            f"{view.title(name)}: a single recall puts the middle 90% between {ends}; usual intake puts them "
+            f"between {_range(view, name)}.",
         )

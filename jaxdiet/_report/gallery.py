@@ -58,6 +58,6 @@ def _chart(chart: Chart) -> Figure:
     if legend := chart.legend:
         handles = [Line2D([], [], **stroke(pen)) for pen in legend.values()]
         labels = [shortened(label, 40) for label in legend]
-        n_across = max(min(len(labels), int(size[0] / (0.6 + 0.075 * max(map(len, labels))))), 1)
-        figure.legend(handles, labels, loc="outside lower center", ncols=n_across, frameon=False)
+        n_across = max(min(len(labels), int(size[0] / (0.5 + 0.07 * max(map(len, labels))))), 1)
+        figure.legend(handles, labels, loc="outside lower center", ncols=n_across, frameon=False, columnspacing=1)
     return figure

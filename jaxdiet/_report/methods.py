@@ -78,6 +78,8 @@ def _extensions(view: View) -> Iterator[str]:
 def _sampling(view: View) -> Iterator[str]:
     model, sweeps, weight = view.analysis.model, view.info["sweeps"], view.analysis.design.weight
     sampler = "a partially collapsed Gibbs sampler" if model.sampler == "collapsed" else "Metropolis-within-Gibbs"
+    if model.variance_ratio:  # such a model has a sampler of its own
+        sampler = "Markov chain Monte Carlo"
     rhat = number(view.info["convergence"]["max_rhat"], 2)
     yield (
         f"Parameters were posterior means from {sampler} ({sweeps['chains']} chains of {sweeps['kept']:,} iterations "

@@ -3,6 +3,7 @@
 import math
 from functools import cache
 from itertools import count
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
@@ -34,7 +35,8 @@ def _templates() -> Environment:
         "with_se": with_se,
         "with_limits": with_limits,
     }
-    environment.tests["finite"] = math.isfinite
+    tests: dict[str, Any] = environment.tests
+    tests["finite"] = math.isfinite
     return environment
 
 

@@ -10,10 +10,7 @@ from jaxdiet._report.view import View, group_title
 
 RANKS = (0, 25, 50, 75, 100)
 BANDWIDTH = 0.27  # in standard deviations; it widens every curve by under 4%
-RECALL_LINES = {
-    "first_recall": ("One day", Pen("#d55e00", (4, 2), 1.4)),
-    "mean_of_recalls": ("Mean of recalls", Pen("#333333", (1, 1.6), 1.4)),
-}
+ONE_DAY, SEVERAL_DAYS = Pen("#d55e00", (4, 2), 1.4), Pen("#333333", (1, 1.6), 1.4)
 
 
 def band_note(view: View) -> str:
@@ -25,15 +22,18 @@ def percentile_panel(view: View, name: str, groups: Sequence[str] = (ALL,)) -> P
     for group, pen in zip(groups, PENS, strict=False):
         rank, estimate, lower, upper = view.curve(name, group)
         lines.append(Line(group_title(group), rank, estimate, pen, (lower, upper)))
-    return Panel(view.title(name), "Percentile", view.unit(name) or "Usual value", lines, RANKS)
+    return Panel(view.title(name), "Percentile", view.unit(name) or "Usual intake", lines, RANKS)
 
 
 def recall_panel(view: View, name: str) -> Panel:
     """The smoothed distribution of usual intake over those of the recalls. Exact zeros are counted, not drawn."""
     rank, usual, _, _ = view.curve(name)
     recalled = view.recalled(name)
-    series = [(*RECALL_LINES[x], recalled[x].to_numpy(float)) for x in RECALL_LINES]
-    series.append(("Usual intake", PENS[0], usual[np.isin(rank, recalled.index)]))
+    series = [
+        ("One day", ONE_DAY, recalled.first_recall.to_numpy(float)),
+        (view.several_days, SEVERAL_DAYS, recalled.mean_of_recalls.to_numpy(float)),
+        ("Usual intake", PENS[0], usual[np.isin(rank, recalled.index)]),
+    ]
     series = [one for one in series if np.isfinite(one[2]).all()]
     lines, zeros = [], []
     if series:
@@ -46,8 +46,8 @@ def recall_panel(view: View, name: str) -> Panel:
                 zeros.append(f"{label.lower()} {n_zeros}%")
             y = _density(values[n_zeros:], x, is_reflected=low >= 0) * (1 - n_zeros / len(values))
             lines.append(Line(label, x, y, pen, (0 * y, y) if pen is PENS[0] else None))
-    note = f"Zero, not drawn: {', '.join(zeros)}" if zeros else ""
-    return Panel(view.title(name), view.unit(name) or "Value", "", lines[::-1], note=note)
+    note = f"At zero: {', '.join(zeros)}" if zeros else ""
+    return Panel(view.title(name), view.unit(name) or "Intake", "", lines[::-1], note=note)
 
 
 def _density(percentiles: Points, x: Points, *, is_reflected: bool) -> Points:

@@ -25,6 +25,9 @@ def inline_svg(panel: Panel | Radar, key: str, *, is_large: bool) -> Markup:
     else:
         left = 0.68 if panel.y_label else 0.15
         axes = figure.add_axes((left / width, 0.44 / height, 1 - (left + 0.2) / width, 1 - 0.52 / height))
+        # Fixed places spare measuring every tick's label.
+        axes.xaxis.set_label_coords(0.5, -0.25 / (height - 0.52))
+        axes.yaxis.set_label_coords(-0.5 / (width - left - 0.2), 0.5)
     draw(axes, panel)
     mpl.rcParams["svg.hashsalt"] = key
     buffer = io.StringIO()

@@ -28,7 +28,7 @@ class Summary:
         table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
         for place, heading in enumerate(self.table.columns):
             # Folding, because rich's ellipsis is not ASCII.
-            table.add_column(plain(heading), justify="right" if place else "left", no_wrap=place > 0, overflow="fold")
+            table.add_column(plain(heading), justify="right" if place else "left", overflow="fold")
         for row in self.table.rows:
             table.add_row(*map(plain, row))
         yield plain(self.table.title, "bold")

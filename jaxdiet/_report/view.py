@@ -28,6 +28,7 @@ class View:
         }
         self.given = list(dict.fromkeys(settings.given))
         self.sizes = {group.label: int(group.members.sum()) for group in groups.all}
+        self.several_days = "Two-day mean" if result.sample.n_recalls.max() == 2 else "Mean of recalls"
         self.has_errors = self.info["design"]["replicates"] > 0
 
         self._components: dict[str, str] = {}
@@ -39,6 +40,9 @@ class View:
                 self._components |= {density: part.title, score: part.title}
                 self._titles |= {density: f"{part.title} density{of_index}", score: f"{part.title} score{of_index}"}
         self.intakes = [name for name in self.variables if name not in self._titles]
+        for part in (part for scored in self.indices for part in scored.index.components):
+            if part.name in self.intakes and [name for name, _ in part.numerator] == [part.name]:
+                self._titles.setdefault(part.name, part.title)
         self.totals = [scored.total for scored in self.indices]
         # The variables that stand for the analysis, most telling first.
         self.leading = self.totals or self.intakes
@@ -50,6 +54,8 @@ class View:
         self._values = dict(zip(keys, map(Value._make, shown[_NUMBERS].to_numpy(float).tolist()), strict=True))
         overall = cells[(cells.group == ALL) & (cells.kind == "share")]
         self.shares: list[tuple[str, str]] = list(zip(overall.variable, overall.statistic, strict=True))
+        # A constant or undefined variable has no distribution to draw.
+        self.drawable = [name for name in self.featured if self.value(name, "sd").estimate > 0] or self.featured
 
     def value(self, variable: str, statistic: str = "mean", group: str = ALL, other: str = "") -> Value:
         """All NaN if the result has no such number."""

@@ -17,6 +17,11 @@ class Value(NamedTuple):
     def times(self, factor: float) -> "Value":
         return Value(*(factor * part for part in self))
 
+    def exp(self) -> "Value":
+        """A coefficient as an odds ratio, which has limits but no standard error."""
+        estimate, _, lower, upper = (math.inf if part > 700 else math.exp(part) for part in self)
+        return Value(estimate, math.nan, lower, upper)
+
     @property
     def excludes_zero(self) -> bool:
         return self.lower > 0 or self.upper < 0
@@ -27,6 +32,11 @@ def decimals_for(*values: float) -> int:
     largest = max((abs(value) for value in values if math.isfinite(value)), default=0)
     # A score capped at 10 is spelt like those just below it.
     return min(max(2 - math.floor(math.log10(largest * 0.9999)), 0), MOST_DECIMALS) if largest else 2
+
+
+def decimals_of(value: Value) -> int:
+    """Enough decimals for two significant figures of the standard error, if there is one."""
+    return decimals_for(10 * value.se if value.se > 0 else value.estimate)
 
 
 def number(value: float, decimals: int | None = None) -> str:

@@ -12,6 +12,7 @@ def sections(view: View) -> list[Section]:
         ("Shares of the population", shares.shares(view)),
         ("Sensitivity to the variance ratio", intakes.sensitivity(view)),
         ("Groups compared", groups.comparisons(view)),
+        ("Groups defined by intake", groups.given(view)),
         ("Correlations", correlations.correlations(view)),
         ("Predictions and outcomes", predictions.predictions(view)),
         ("Convergence", diagnostics.convergence(view)),

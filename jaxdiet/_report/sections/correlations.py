@@ -34,7 +34,7 @@ def _heat_map(view: View, name: str, title: str, labels: dict[str, str]) -> Heat
 
 
 def _with_the_rest(view: View, scored: Scored) -> Table:
-    headings = dict(zip(RECALL_STATISTICS, ("One day", "Mean of recalls"), strict=True))
+    headings = dict(zip(RECALL_STATISTICS, ("One day", view.several_days), strict=True))
     headings = {x: text for x, text in headings.items() if view.has(scored.scores[0], x)}
     headings["rest_correlation"] = "Usual intake"
     return Table(

@@ -24,7 +24,7 @@ def comparisons(view: View) -> Iterator[Block]:
     for entry, levels in view.breakdowns.items():
         yield _means(view, entry)
         if entry in charted:
-            panels = [percentile_panel(view, name, levels) for name in view.featured[:MOST_PANELS]]
+            panels = [percentile_panel(view, name, levels) for name in view.drawable[:MOST_PANELS]]
             yield Chart(f"percentiles_by_{entry}", f"Percentiles by {entry}", panels, band_note(view))
         contrasts = view.contrasts(entry)
         if len(levels) == 2:
@@ -33,9 +33,10 @@ def comparisons(view: View) -> Iterator[Block]:
             yield _side_by_side(view, f"Means by {entry}", levels)
             if contrasts:
                 yield Fold(f"Differences by {entry}", [_side_by_side(view, "Differences of means", (), contrasts)])
-        yield Fold(f"Percentiles by {entry}", [_in_full(view, f"Distributions by {entry}", view.variables, levels)])
-    if view.given:
-        yield from _given(view)
+        yield Fold(
+            f"Every variable's distribution by {entry}",
+            [_in_full(view, f"Distributions by {entry}", view.variables, levels)],
+        )
 
 
 def _means(view: View, entry: str) -> Intervals:
@@ -52,7 +53,8 @@ def _side_by_side(view: View, title: str, levels: Sequence[str], contrasts: Sequ
     """Groups run across the page when they are few, and down it otherwise."""
     groups = [*levels, *contrasts]
     is_across = len(groups) <= MOST_COLUMNS
-    names = view.featured if is_across else view.featured[:MOST_COLUMNS]
+    shares = view.shares if is_across else view.shares[: MOST_COLUMNS // 2]
+    names = view.featured if is_across else view.featured[: MOST_COLUMNS - len(shares)]
 
     def cell(value: Value, decimals: int, group: str) -> Cell:
         return with_limits(value, decimals, strong=group in contrasts and value.excludes_zero)
@@ -63,11 +65,13 @@ def _side_by_side(view: View, title: str, levels: Sequence[str], contrasts: Sequ
     ]
     rows += [
         [Cell(view.share_title(*x), "% of people"), *(cell(view.value(*x, g).times(100), 1, g) for g in groups)]
-        for x in (view.shares if is_across else view.shares[:MOST_COLUMNS])
+        for x in shares
     ]
     note = "With 95% confidence intervals." if view.has_errors else ""
     if contrasts and view.has_errors:
         note += " A difference is bold where its interval excludes zero, with no allowance for multiple comparisons."
+    if len(rows) < len(view.featured) + len(view.shares):
+        note += " The other variables and shares are in estimates.csv."
     if is_across:
         return Table(title, ["", *groups], rows, note)
     heads, *columns = zip(*rows, strict=True)
@@ -83,7 +87,9 @@ def _in_full(view: View, title: str, names: Sequence[str], groups: Sequence[str]
     return grouped_table(view, title, shown, groups)
 
 
-def _given(view: View) -> Iterator[Block]:
+def given(view: View) -> Iterator[Block]:
+    if not view.given:
+        return
     yield "These groups are defined by usual intake itself: each holds whoever meets its condition in the long run."
     groups = view.given if len(view.given) > 1 else [ALL, *view.given]
 
@@ -92,7 +98,7 @@ def _given(view: View) -> Iterator[Block]:
         means, spread = means[np.isfinite(means)], view.value(name, "sd").estimate
         return float(np.ptp(means) / spread) if len(means) and spread > 0 else 0.0
 
-    candidates = [name for name in view.featured if name not in view.totals]
+    candidates = [name for name in view.drawable if name not in view.totals] or view.totals
     names = sorted(candidates, key=separation, reverse=True)[:MOST_GIVEN_PANELS]
     note = "The variables whose means differ most between the groups." if len(names) < len(candidates) else ""
     if len(groups) > len(PENS):

@@ -20,26 +20,27 @@ def distributions(view: View) -> Iterator[Block]:
     )
     if view.analysis.supplements:
         yield "Variables marked “with supplements” add each person's mean supplement to their usual intake from food."
-    heads = {name: Cell(view.title(name), view.unit(name)) for name in view.intakes}
-    yield distribution_table(view, "Usual daily intakes", heads)
-    names = view.featured[:MOST_PANELS]
+    names = view.drawable[:MOST_PANELS]
     yield Chart(
         "usual_and_recalls",
         "Usual intake against the recalls",
         [recall_panel(view, name) for name in names],
-        "Curves are smoothed from weighted percentiles; higher means more people. “One day” is the first recall."
-        + (" “Mean of recalls” is for people with two or more." if view.info["sample"]["people_with_repeats"] else "")
+        "Curves are smoothed from weighted percentiles; higher means more people, and those at zero are counted, not "
+        "drawn. “One day” is the first recall."
+        + (" Means are of people with more than one." if view.info["sample"]["people_with_repeats"] else "")
         + _first(len(names), len(view.featured)),
     )
+    heads = {name: Cell(view.title(name), view.unit(name)) for name in view.intakes}
+    yield distribution_table(view, "Usual daily intakes", heads)
     if not view.indices:
-        names = view.intakes[:MOST_CURVES]
+        names = view.drawable[:MOST_CURVES]
         note = f"The intake that a given percentage of people fall below.{band_note(view)}"
         panels = [percentile_panel(view, name) for name in names]
         yield Chart("percentiles", "Percentiles of usual intake", panels, note + _first(len(names), len(view.intakes)))
 
 
 def _first(shown: int, total: int) -> str:
-    return f" The first {shown} of {total} variables are drawn." if shown < total else ""
+    return f" Only {shown} of {total} variables are drawn." if shown < total else ""
 
 
 def sensitivity(view: View) -> Iterator[Block]:

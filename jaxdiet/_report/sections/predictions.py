@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from jaxdiet._errors import counted
 from jaxdiet._report.blocks import Block, Cell, Table, with_limits
 from jaxdiet._report.view import View
-from jaxdiet._report.wording import Value, decimals_for, limits, number
+from jaxdiet._report.wording import Value, decimals_of, limits, number
 
 
 def predictions(view: View) -> Iterator[Block]:
@@ -39,13 +38,12 @@ def _outcome(view: View, name: str, terms: pd.DataFrame) -> Table:
     rows = []
     for k, row in enumerate(terms.to_dict("records")):
         value = Value(*(row[field] for field in Value._fields))
-        decimals = decimals_for(value.estimate, value.se)
+        decimals = decimals_of(value)
         cells = [Cell(row["term"], strong=k >= len(terms) - n_exposures), number(value.estimate, decimals)]
         if view.has_errors:
             cells += [number(value.se, decimals), limits(value, decimals)]
         if is_logistic:
-            with np.errstate(over="ignore"):
-                cells.append(with_limits(Value(*np.exp(value)), max(min(decimals, 5), 2)) if k else "")
+            cells.append(with_limits(value.exp(), max(decimals, 2)) if k else "")
         rows.append([*cells, number(row["naive"], decimals)])
     columns = ["Term", "Coefficient", *["SE", "95% CI"] * view.has_errors, *["Odds ratio"] * is_logistic, "Uncorrected"]
     return Table(

@@ -12,6 +12,7 @@ from jaxdiet._report.panels import band_note, percentile_panel
 from jaxdiet._report.view import View, group_title
 
 MOST_ON_RADAR = 3
+MOST_SPOKES = 20
 
 
 def of_index(view: View, scored: Scored) -> Iterator[Block]:
@@ -26,7 +27,7 @@ def of_index(view: View, scored: Scored) -> Iterator[Block]:
         [percentile_panel(view, scored.total)],
         f"The score that a given percentage of people fall below.{band_note(view)}",
     )
-    if len(scored.scores) > 2:
+    if 2 < len(scored.scores) <= MOST_SPOKES:
         yield Chart(
             f"{scored.prefix}component_scores",
             "Mean component scores",
