@@ -4,7 +4,7 @@ import json
 import math
 import shutil
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Generator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -25,7 +25,7 @@ _STAGING, _LOCK = ".jaxdiet-staging", ".jaxdiet-lock"
 
 
 @contextmanager
-def claimed(folder: Path, inputs: Iterable[Path | None] = ()) -> Iterator[None]:
+def claimed(folder: Path, inputs: Iterable[Path | None] = ()) -> Generator[None]:
     """Hold the folder. The operating system releases it if the process dies."""
     for path in inputs:
         if path is not None and path.resolve() in {(folder / name).resolve() for name in _ALL}:

@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Generator
 from contextlib import contextmanager
 
 from rich.console import Console
@@ -48,7 +48,7 @@ class Watcher(Observer):
 
 
 @contextmanager
-def watching(*, progress: bool, console: Console | None = None) -> Iterator[Watcher]:
+def watching(*, progress: bool, console: Console | None = None) -> Generator[Watcher]:
     if not progress:
         yield Watcher(None, console)
         return

@@ -9,10 +9,12 @@ import pandas as pd
 from jaxtyping import Float, Float64
 from scipy.special import ndtr, ndtri
 
+from jaxdiet._analysis import streams
 from jaxdiet._analysis.fitted import Fitted
 from jaxdiet._analysis.parameters import group_of
 from jaxdiet._analysis.powers import clipped_amounts
 from jaxdiet._analysis.questions import Questions
+from jaxdiet._analysis.streams import Stream
 from jaxdiet._analysis.weighted import PERCENTS, describe, mean
 from jaxdiet._errors import Finding
 from jaxdiet._survey.screening import repeat_consumers
@@ -22,7 +24,6 @@ from jaxdiet.core._transforms import standardise
 
 SIMULATED_DAYS = 40_000
 POOR_FIT = 0.1  # the largest gap between two cumulative distributions that passes without comment
-_STREAM = 2_000
 
 _simulate = jax.jit(simulate_recalls, static_argnames="n_people")
 
@@ -63,16 +64,17 @@ def poor_fits(variables: pd.DataFrame) -> list[Finding]:
 def _simulated_days(fit: Fitted) -> Float[np.ndarray, "row variable"]:
     """Whole surveys like the real one, stacked."""
     inputs, point = fit.inputs, fit.estimate()
-    random = np.random.default_rng([inputs.analysis.model.seed, _STREAM])
+    seed = inputs.analysis.model.seed
+    random = np.random.default_rng(streams.words(seed, Stream.CHECKS))
     surveys = []
-    for _ in range(-(-SIMULATED_DAYS // len(inputs.rows))):
+    for number in range(-(-SIMULATED_DAYS // len(inputs.rows))):
         is_consumer = None
         if (consumers := inputs.consumers) is not None:
             chance = ndtr(np.asarray(point.parameters.consumer_coefficients).T @ consumers.covariates)
             is_consumer = ~consumers.known_never & (
                 ~consumers.estimated[:, None] | (random.random(chance.shape) < chance)
             )
-        key = jax.random.wrap_key_data(random.integers(2**32, size=2, dtype=np.uint32), impl="threefry2x32")
+        key = streams.key(seed, Stream.CHECKS, number)
         simulate = partial(_simulate, n_people=len(inputs.people), is_consumer=is_consumer)
         surveys.append(np.asarray(simulate(key, *point, inputs.covariates, inputs.person)[0]))
     return np.concatenate(surveys)

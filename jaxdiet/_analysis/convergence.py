@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from jaxdiet._analysis.diagnostics import Diagnostics
+from jaxdiet._analysis.diagnostics import diagnose
 from jaxdiet._analysis.estimates import Cells, Precision
 from jaxdiet._analysis.fitted import Fitted
 from jaxdiet._analysis.groups import ALL
@@ -21,6 +21,35 @@ MARGIN = 1.3  # aim past the target, so that one more look is usually the last
 
 
 @dataclass(frozen=True)
+class Mixing:
+    """The worst diagnostics over all parameters, and the fits whose Metropolis moves failed."""
+
+    rhat: float
+    ess_bulk: float
+    stuck: tuple[str, ...]
+
+    @classmethod
+    def of(cls, fits: Sequence[Fitted]) -> Self:
+        diagnostics = [diagnose(fit.draws) for fit in fits]
+        stuck = [
+            f"{kind} {number}" if number else "the replicates' centre"
+            for fit in fits
+            for kind, first, rates in (("chain", 1, fit.chain_acceptance), ("replicate", 0, fit.replicate_acceptance))
+            for number in first + np.flatnonzero(rates < LOWEST_ACCEPTANCE)
+        ]
+        rhat, ess = max(np.nanmax(one.rhat) for one in diagnostics), min(np.nanmin(one.ess_bulk) for one in diagnostics)
+        return cls(float(rhat), float(ess), tuple(stuck))
+
+    @property
+    def agrees(self) -> bool:
+        return self.rhat <= RHAT_LIMIT
+
+    def growth(self) -> float:
+        """By what factor to lengthen the chains. R-hat's excess over 1 falls in proportion."""
+        return 1.0 if self.agrees else min(max((self.rhat - 1) / (RHAT_LIMIT - 1), 1.3), 3.0)
+
+
+@dataclass(frozen=True)
 class Verdict:
     """Errors are in standard errors, at the cell that `COVERED` of the judged cells do not exceed."""
 
@@ -29,36 +58,26 @@ class Verdict:
     error: float
     chain_error: float
     simulation_error: float
-    rhat: float
-    ess_bulk: float
-    stuck: tuple[str, ...]
+    mixing: Mixing
 
     @property
     def is_precise(self) -> bool:
         return self.share_precise >= COVERED
 
     @property
-    def is_mixed(self) -> bool:
-        return self.rhat <= RHAT_LIMIT
-
-    @property
     def converged(self) -> bool:
-        return self.is_precise and self.is_mixed and not self.stuck
+        return self.is_precise and self.mixing.agrees and not self.mixing.stuck
 
     def growth(self) -> tuple[float, float]:
         """By what factors to lengthen the chains and to enlarge the population. Each error falls as a square root."""
-        chains = population = 1.0
-        if not self.is_precise:
-            budget = self.tolerance**2 / MARGIN
-            # Simulated people are cheaper than sweeps, so they get the smaller part of the budget.
-            for_population = min(self.simulation_error**2, max(budget / 3, budget - self.chain_error**2))
-            population = self.simulation_error**2 / for_population if for_population else 1.0
-            chains = max(
-                self.chain_error**2 / max(budget - for_population, budget / 3), 1.0 if population > 1.5 else 1.5
-            )
-        if not self.is_mixed:
-            chains = max(chains, 1.5, MARGIN * (self.rhat - 1) / (RHAT_LIMIT - 1))
-        return min(chains, 6.0), population
+        if self.is_precise:
+            return 1.0, 1.0
+        budget = self.tolerance**2 / MARGIN
+        # Simulated people are cheaper than sweeps, so they get the smaller part of the budget.
+        allowed = max(budget / 3, budget - self.chain_error**2)
+        population = max(self.simulation_error**2 / allowed, 1.0)
+        chains = self.chain_error**2 / (budget - min(allowed, self.simulation_error**2))
+        return min(max(chains, 1.0 if population > 1.5 else 1.5), 6.0), population
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -66,10 +85,10 @@ class Verdict:
             "tolerance": self.tolerance,
             "share_precise": self.share_precise,
             "mc_error_ratio": self.error,
-            "max_rhat": self.rhat,
+            "max_rhat": self.mixing.rhat,
             "rhat_limit": RHAT_LIMIT,
-            "min_ess_bulk": self.ess_bulk,
-            "stuck": list(self.stuck),
+            "min_ess_bulk": self.mixing.ess_bulk,
+            "stuck": list(self.mixing.stuck),
         }
 
     def findings(self, *, is_fixed: bool) -> list[Finding]:
@@ -79,10 +98,10 @@ class Verdict:
                 f"the Monte Carlo error is under {self.tolerance:g} standard errors for only {self.share_precise:.0%} "
                 f"of the means and percentiles ({COVERED:.0%} are wanted)"
             )
-        if not self.is_mixed:
-            faults.append(f"the chains disagree (largest R-hat {self.rhat:.2f}; at most {RHAT_LIMIT} is wanted)")
-        if self.stuck:
-            faults.append(f"almost no proposal was accepted in {a_few(self.stuck)}")
+        if not self.mixing.agrees:
+            faults.append(f"the chains disagree (largest R-hat {self.mixing.rhat:.2f}; at most {RHAT_LIMIT} is wanted)")
+        if self.mixing.stuck:
+            faults.append(f"almost no proposal was accepted in {a_few(self.mixing.stuck)}")
         remedy = (
             "Remove or raise [sampling] sweeps"
             if is_fixed
@@ -97,8 +116,7 @@ def judge(
     cells: pd.DataFrame,
     precision: Precision,
     yardstick: Cells,
-    fits: Sequence[Fitted],
-    diagnostics: Sequence[Diagnostics],
+    mixing: Mixing,
     tolerance: float,
 ) -> Verdict:
     """Judge the whole population's listed means and percentiles, leaving out those whose error is zero."""
@@ -108,19 +126,11 @@ def judge(
     def typical(errors: Cells) -> float:
         return float(np.quantile(errors[judged] / yardstick[judged], COVERED)) if judged.any() else 0.0
 
-    stuck = [
-        f"{kind} {number}" if number else "the replicates' centre"
-        for fit in fits
-        for kind, first, rates in (("chain", 1, fit.chain_acceptance), ("replicate", 0, fit.replicate_acceptance))
-        for number in first + np.flatnonzero(rates < LOWEST_ACCEPTANCE)
-    ]
     return Verdict(
         tolerance=tolerance,
         share_precise=float(np.mean(precision.error[judged] < tolerance * yardstick[judged])) if judged.any() else 1.0,
         error=typical(precision.error),
         chain_error=typical(precision.chain_error),
         simulation_error=typical(precision.simulation_error),
-        rhat=float(max(np.nanmax(one.rhat) for one in diagnostics)),
-        ess_bulk=float(min(np.nanmin(one.ess_bulk) for one in diagnostics)),
-        stuck=tuple(stuck),
+        mixing=mixing,
     )

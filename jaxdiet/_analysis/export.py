@@ -18,7 +18,7 @@ def population_table(result: Result) -> pd.DataFrame:
         questions = Questions(result.analysis, [fit.inputs for fit in result.fits])
         scope, _ = questions.simulate([fit.estimate() for fit in result.fits], 0)
     people = {
-        "person": sample.ids.iloc[sample.first_row[scope.person]].reset_index(drop=True),
+        "person": sample.person_ids.iloc[scope.person].reset_index(drop=True),
         "weight": questions.population.weights(sample.weights),
     }
     variables = pd.DataFrame({name: scope.values[name] for name in questions.quantities.names})

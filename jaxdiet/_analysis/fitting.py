@@ -13,8 +13,7 @@ from jaxtyping import Float32
 
 from jaxdiet._analysis import devices, estimates
 from jaxdiet._analysis.checkpoint import Checkpoint, fingerprint
-from jaxdiet._analysis.convergence import MOST_SHIFTS, Verdict, judge
-from jaxdiet._analysis.diagnostics import diagnose
+from jaxdiet._analysis.convergence import MOST_SHIFTS, Mixing, Verdict, judge
 from jaxdiet._analysis.fitted import Fitted
 from jaxdiet._analysis.observer import Observer
 from jaxdiet._analysis.plan import Plan
@@ -46,28 +45,33 @@ def answer(
 
     `fitted` gives the fits at a length of chain. Every step is a function of the draws, so a resumed run repeats it.
     """
-    fits, n_shifts = fitted(n_chunks), estimates.FIRST_SHIFTS
-    deviations = estimates.replicate_deviations(questions, fits, observer)
-    if len(deviations):
-        yardstick = questions.sample.variance.standard_error(0, deviations)
-    else:
-        yardstick = estimates.posterior_spread(questions, fits, observer)
+
+    def longer(factor: float) -> int:
+        wanted = n_chunks if factor == 1 else min(most_chunks, ROUNDING * math.ceil(n_chunks * factor / ROUNDING))
+        return int(devices.agree(wanted))
+
+    n_shifts, deviations = estimates.FIRST_SHIFTS, None
     while True:
-        precision = estimates.measure(questions, fits, n_shifts, observer)
-        diagnostics = [diagnose(fit.draws) for fit in fits]
-        verdict = judge(
-            questions.cells, precision, yardstick, fits, diagnostics, fits[0].inputs.analysis.sampling.tolerance
-        )
-        of_chains, of_population = verdict.growth()
-        longer = n_chunks if of_chains == 1 else min(most_chunks, ROUNDING * math.ceil(n_chunks * of_chains / ROUNDING))
-        larger = min(MOST_SHIFTS, math.ceil(n_shifts * of_population))
-        if longer == n_chunks and verdict.chain_error >= verdict.tolerance:
-            larger = n_shifts  # no population would be large enough
-        longer, larger = devices.agree(np.array([longer, larger])).tolist()
-        if (longer, larger) == (n_chunks, n_shifts):
-            return Answers(fits, precision, deviations, verdict, n_shifts)
-        n_chunks, n_shifts = longer, larger
         fits = fitted(n_chunks)
+        mixing = Mixing.of(fits)
+        if (wanted := longer(mixing.growth())) > n_chunks:  # R-hat is cheap, and tables are not
+            n_chunks = wanted
+            continue
+        if deviations is None:
+            deviations = estimates.replicate_deviations(questions, fits, observer)
+            if len(deviations):
+                yardstick = questions.sample.variance.standard_error(0, deviations)
+            else:
+                yardstick = estimates.posterior_spread(questions, fits, observer)
+        precision = estimates.measure(questions, fits, n_shifts, observer)
+        verdict = judge(questions.cells, precision, yardstick, mixing, fits[0].inputs.analysis.sampling.tolerance)
+        of_chains, of_population = verdict.growth()
+        wanted, larger = longer(of_chains), min(MOST_SHIFTS, math.ceil(n_shifts * of_population))
+        if wanted == n_chunks and verdict.chain_error >= verdict.tolerance:
+            larger = n_shifts  # no population would be large enough
+        if (wanted, larger := int(devices.agree(larger))) == (n_chunks, n_shifts):
+            return Answers(fits, precision, deviations, verdict, n_shifts)
+        n_chunks, n_shifts = wanted, larger
 
 
 def fit(plan: Plan, questions: Questions, observer: Observer, checkpoint_path: Path | None) -> tuple[Answers, bool]:
@@ -105,7 +109,7 @@ def _prepare(plan: Plan, questions: Questions, observer: Observer) -> list[Sampl
         def choose_powers(sampler: Sampler) -> None:
             sampler.powers = estimate_powers(sampler.inputs, len(sampler.powers))
 
-        tasks = [task for sampler in samplers for task in sampler.compilations()]
+        tasks: list[Callable[[], object]] = [task for sampler in samplers for task in sampler.compilations()]
         tasks += [*(partial(choose_powers, sampler) for sampler in samplers), lambda: questions.population]
         in_threads(lambda task: task(), tasks)
     if plan.analysis.model.outliers == "report":

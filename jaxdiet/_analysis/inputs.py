@@ -15,7 +15,7 @@ from jaxdiet._analysis.spec import Analysis
 from jaxdiet._errors import InputError, label
 from jaxdiet._expressions import as_values, parse
 from jaxdiet._names import find_name, match_name
-from jaxdiet._survey.columns import as_condition, people_phrase, select
+from jaxdiet._survey.columns import as_condition, select
 from jaxdiet._survey.sample import Sample
 from jaxdiet.core import Consumers, group_recalls, make_prior
 from jaxdiet.core._chunks import Problem
@@ -85,9 +85,14 @@ class Inputs:
         """Each row's position in `people`."""
         return np.searchsorted(self.people, self.sample.person[self.rows])
 
+    @property
+    def columns(self) -> list[int]:
+        """Each of the model's variables' position among the sample's."""
+        return [self.sample.variables.index(name) for name in self.model.variables]
+
     @cached_property
     def amounts(self) -> Float64[np.ndarray, "row variable"]:
-        return self.sample.amounts[np.ix_(self.rows, [self.sample.variables.index(x) for x in self.model.variables])]
+        return self.sample.amounts[self.rows[:, None], self.columns]
 
     @cached_property
     def covariates(self) -> Float64[np.ndarray, "row coef"]:
@@ -154,9 +159,6 @@ class Inputs:
         covariates: Any = [self.model.covariates(frame.assign(**{x: v for x, v, _ in at})).T for at in crossings]
         weights: Any = [np.prod([weight for *_, weight in at]) for at in crossings]
         return People(np.array(covariates), np.array(weights, float), self.consumers)  # ty: ignore[invalid-argument-type]
-
-    def phrase(self, chosen: Bool[np.ndarray, " person"]) -> str:
-        return people_phrase(self.sample.ids.iloc[self.sample.first_row[self.people[chosen]]])
 
 
 def _typed(value: str, column: pd.Series, key: str) -> str | float:

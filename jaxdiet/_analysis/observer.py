@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from contextlib import contextmanager
 
 from jaxdiet._errors import Finding
@@ -28,7 +28,7 @@ class Observer:
                 self.show_finding(finding)
 
     @contextmanager
-    def stage(self, timing: str, title: str, total: int | None = None) -> Iterator[Callable[[], None]]:
+    def stage(self, timing: str, title: str, total: int | None = None) -> Generator[Callable[[], None]]:
         """Time a stage, and give it a function to call after each of its `total` steps."""
         started, done = time.perf_counter(), 0
 

@@ -74,7 +74,7 @@ class Regression:
 
     def __init__(self, name: str, settings: Outcome, sample: Sample, analysis: Analysis) -> None:
         self.name, self.settings, self.where = name, settings, f"[predict.outcomes.{name}]"
-        ids = sample.ids.iloc[sample.first_row].reset_index(drop=True)
+        ids = sample.person_ids
         self.outcome = numbers(sample.personal(name, where=self.where), name, ids)
         seen = np.unique(self.outcome[~np.isnan(self.outcome)])
         if len(seen) < 2 or np.isinf(seen).any() or (settings.family == "logistic" and set(seen) != {0, 1}):

@@ -20,7 +20,7 @@ from jaxdiet._survey.screening import refuse_degenerate, screen
 
 MAX_MODELS = 50
 MAX_COEFFICIENTS = 6_000
-MAX_USUAL_LEVELS = 100
+MAX_USUAL_LEVELS = 64
 MAX_RECALLS = 100
 RECALLS_FOR_NEVER = 4
 
@@ -168,7 +168,7 @@ def _plan_model(
 
 def _check_recall_counts(settings: ModelSettings, sample: Sample, people: np.ndarray) -> None:
     most = sample.n_recalls[people].max()
-    busiest = people_phrase(sample.ids.iloc[sample.first_row[people[sample.n_recalls[people] == most]]])
+    busiest = people_phrase(sample.person_ids.iloc[people[sample.n_recalls[people] == most]])
     if most > MAX_RECALLS:
         raise InputError(f"There are {most:,} recalls for {busiest}; the limit is {MAX_RECALLS}. Check [data] person.")
     if most == 1 and not settings.variance_ratio:
@@ -223,7 +223,7 @@ def _check_known_never(analysis: Analysis, sample: Sample) -> list[Finding]:
         if (wrong := said & reported(sample, food)).any():
             message = (
                 f"{counted(int(wrong.sum()), 'person', 'people')} marked as never eating '{food}' reported it "
-                f"({people_phrase(sample.ids.iloc[sample.first_row[wrong]])}). They count as consumers."
+                f"({people_phrase(sample.person_ids.iloc[wrong])}). They count as consumers."
             )
             findings.append(Finding("known_never_contradicted", message))
     return findings

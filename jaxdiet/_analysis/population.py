@@ -8,13 +8,12 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int, UInt32
 
-from jaxdiet._analysis import devices
+from jaxdiet._analysis import devices, streams
 from jaxdiet._analysis.fitted import Point
 from jaxdiet._analysis.inputs import Inputs
 from jaxdiet._analysis.quantities import Intakes
+from jaxdiet._analysis.streams import Stream
 from jaxdiet.core._population import population_intakes
-
-_SHIFTS = 1_000  # keeps the shifts' streams apart from the chains'
 
 
 @cache
@@ -52,11 +51,9 @@ class Crowd:
     def simulate(self, point: Point, shift: int) -> tuple[Intakes, dict[str, Bool[np.ndarray, " point"]]]:
         """Usual intakes, and who never eats each food. Each `shift` gives an independent set of people."""
         settings, model = self.inputs.analysis.model, self.inputs.model
-        stream = np.random.SeedSequence(settings.seed, spawn_key=(_SHIFTS + self.number, shift))
+        digits = streams.words(settings.seed, Stream.POPULATION, self.number, shift, count=self._n_axes)
         intakes, is_consumer = jax.device_get(
-            _program()(
-                *point, *self._arrays, stream.generate_state(self._n_axes), back_transform=settings.back_transform
-            )
+            _program()(*point, *self._arrays, digits, back_transform=settings.back_transform)
         )
         never = {} if is_consumer is None else dict(zip(model.episodic, ~is_consumer, strict=True))
         return dict(zip(model.variables, intakes, strict=True)), never

@@ -85,5 +85,5 @@ def treat_outliers(sample: Sample, inputs: Inputs) -> Sample:
         rows = np.isin(np.arange(len(sample.used)), inputs.rows[(clipped != inputs.amounts).any(axis=1)])
         return sample.without(rows, "an outlier on the transformed scale")
     amounts = sample.amounts.copy()
-    amounts[np.ix_(inputs.rows, [sample.variables.index(name) for name in inputs.model.variables])] = clipped
+    amounts[inputs.rows[:, None], inputs.columns] = clipped
     return replace(sample, amounts=amounts)

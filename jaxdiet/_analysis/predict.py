@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float32, Float64, Int
 
+from jaxdiet._analysis import streams
 from jaxdiet._analysis.fitted import Fitted, Point
 from jaxdiet._analysis.inputs import Inputs, levels_of_people
 from jaxdiet._analysis.model import Model, encoded_columns
@@ -17,6 +18,7 @@ from jaxdiet._analysis.plan import covariate_columns
 from jaxdiet._analysis.population import Crowd
 from jaxdiet._analysis.quantities import Intakes, Quantities
 from jaxdiet._analysis.spec import Analysis
+from jaxdiet._analysis.streams import Stream
 from jaxdiet._analysis.threads import in_threads
 from jaxdiet._design import Variance
 from jaxdiet._errors import Finding, counted, label
@@ -29,7 +31,6 @@ from jaxdiet._survey.sample import Sample, whole_sample
 from jaxdiet.core._population import personal_intakes
 
 POINTS_AT_ONCE = 2**20
-_STREAM = 3_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ class Calibration:
 
     def table(self) -> pd.DataFrame:
         se = self.variance.standard_error(self.estimate, self.replicates)
-        columns = {"person": self.sample.ids.iloc[self.sample.first_row].reset_index(drop=True)}
+        columns = {"person": self.sample.person_ids}
         columns |= dict(zip(self.variables, self.estimate.T, strict=True))
         extras = dict(zip((f"{name}_se" for name in self.variables), se.T, strict=True))
         extras["recalls"] = self.sample.n_recalls
@@ -120,8 +121,7 @@ class _Predictor:
             people, settings = self.recalled.people, self.recalled.analysis.model
             n_passes, n_draws = self._passes(len(people))
             for number in range(n_passes):
-                seed = np.random.SeedSequence(self.seed, spawn_key=(_STREAM, number)).generate_state(2)
-                key = jax.random.wrap_key_data(seed, impl="threefry2x32")
+                key = streams.key(self.seed, Stream.PREDICTIONS, number)
                 drawn = personal_intakes(
                     key, *point, *self.arrays, n_draws=n_draws, back_transform=settings.back_transform
                 )
@@ -160,7 +160,7 @@ def calibrate(
     if (unknown := np.isnan(estimate).any(axis=1)).any():
         message = (
             f"{counted(int(unknown.sum()), 'person has', 'people have')} an empty prediction "
-            f"({people_phrase(sample.ids.iloc[sample.first_row[unknown]])}): a covariate is missing or has a level that "
+            f"({people_phrase(sample.person_ids.iloc[unknown])}): a covariate is missing or has a level that "
             "the fit never met, or the variable is undefined in some draws."
         )
         observer.warn(Finding("unpredicted", message))

@@ -8,10 +8,11 @@ import jax
 import numpy as np
 from jaxtyping import Float64
 
-from jaxdiet._analysis import devices
+from jaxdiet._analysis import devices, streams
 from jaxdiet._analysis.fitted import TRANSFORM_FIELDS, Fitted
 from jaxdiet._analysis.inputs import Inputs
 from jaxdiet._analysis.spec import Analysis
+from jaxdiet._analysis.streams import Stream
 from jaxdiet._errors import FitError, a_few
 from jaxdiet.core._chunks import CHUNK, Clock, Variant
 
@@ -70,6 +71,8 @@ class Sampler:
         self.powers: Float64[np.ndarray, "fit variable"] = np.zeros((n_replicates + 1, len(inputs.model.variables)))
         self._problem = devices.place(inputs.problem, devices.SHARED)
         self._advance: dict[int, Any] = {}
+        self._start: Any = None
+        self._structure: Any = None
 
     def _batches(self, n_fits: int) -> list[Batch]:
         if not n_fits:
@@ -84,8 +87,8 @@ class Sampler:
         is_chain = batch in self.chains
         seed = self.inputs.analysis.model.seed
         fits = [0 if is_chain else member for member in batch.padded]
-        streams = [member + 1 if is_chain else 0 for member in batch.padded]
-        seeds = [np.random.SeedSequence(seed, spawn_key=(self.number, stream)).generate_state(2) for stream in streams]
+        paths = [member + 1 if is_chain else 0 for member in batch.padded]
+        seeds = [streams.words(seed, Stream.SAMPLING, self.number, path) for path in paths]
         arrays: list[Any] = [np.array(seeds), np.array([self.inputs.weights(fit) for fit in fits]), self.powers[fits]]
         return devices.place(Variant(*arrays), devices.SPLIT)
 

@@ -37,6 +37,7 @@ class PriorSettings(Settings):
     coefficient_variance: Positive = 100.0
     effect_variance: Positive = 1.0
     effect_correlation: Annotated[float, Field(ge=0, lt=1)] = 0.5
+    effect_df: Annotated[float, Field(ge=0)] | None = None
     effect_ridge: Unit = 0.0011
     error_ridge: Unit = 0.0011
 

@@ -1,6 +1,6 @@
 """Host-side work on all cores. NumPy and XLA release the interpreter lock, so threads are enough."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
@@ -17,7 +17,7 @@ MOST_THREADS = 8  # each holds a simulated population in memory
 
 
 @contextmanager
-def numerics(precision: str) -> Iterator[None]:
+def numerics(precision: str) -> Generator[None]:
     """Set the precision, and keep BLAS to one thread: its own threads would only compete with ours."""
     import scipy.linalg  # noqa: F401  # XLA calls SciPy's LAPACK, which must be loaded for the limit to reach it
 

@@ -8,6 +8,7 @@ from jaxtyping import Float, Float64
 
 Points = Float[np.ndarray, " point"]
 PERCENTS = np.arange(1, 100)
+_RUN = 32
 _HIGH, _LOW = (1, 0) if sys.byteorder == "little" else (0, 1)
 
 
@@ -32,12 +33,20 @@ def describe(
     values, weights = _finite(values.astype(np.float32, copy=False), weights.astype(np.float32, copy=False))
     if not weights.any():
         return np.full(2 + len(percents), np.nan)
-    pairs = np.empty((len(values), 2), np.int32)
-    pairs[:, _HIGH], pairs[:, _LOW] = _ordinal(values.view(np.int32)), weights.view(np.int32)
+    # Padding has no weight, so it can be no percentile.
+    pairs = np.empty((-(-len(values) // _RUN) * _RUN, 2), np.int32)
+    pairs[: len(values), _HIGH], pairs[: len(values), _LOW] = _ordinal(values.view(np.int32)), weights.view(np.int32)
+    pairs[len(values) :] = 0
     pairs.view(np.int64).sort(axis=0)
-    running = pairs[:, _LOW].view(np.float32).astype(np.float64)
-    running = np.cumsum(running, out=running)
-    places = np.searchsorted(running, np.append(percents, 50) / 100 * running[-1])
+    # Running sums are slow, so they are formed over runs of points, and then only within the runs that matter.
+    runs = np.ascontiguousarray(pairs[:, _LOW]).view(np.float32).reshape(-1, _RUN)
+    totals = runs @ np.ones(_RUN, np.float32)
+    running = np.cumsum(totals, dtype=np.float64)
+    targets = np.append(percents, 50) / 100 * running[-1]
+    run = np.searchsorted(running, targets)
+    within = np.cumsum(runs[run], axis=1, dtype=np.float64)
+    wanting = np.minimum(targets - (running[run] - totals[run]), within[:, -1])
+    places = run * _RUN + np.sum(within < wanting[:, None], axis=1)
     quantiles = _ordinal(pairs[places, _HIGH]).view(np.float32)
     # Measuring from the median keeps float32's digits, and makes a constant's spread exactly 0.
     gaps = values - quantiles[-1]
@@ -82,9 +91,9 @@ def joint_exceedance(
     reached = np.full(len(weights), len(PERCENTS))
     for values, thresholds in zip(rows, percentiles.astype(np.float32), strict=True):
         values = values.astype(np.float32, copy=False)
-        weights = np.where(np.isfinite(values), weights, 0)
-        # Search only for the points that this row holds back; there are fewer with each row.
+        weights = weights * np.isfinite(values)
+        # Rank only the points that this row holds back; there are fewer with each row.
         short = np.flatnonzero(values < np.append(np.float32(-np.inf), thresholds).take(reached))
-        reached[short] = np.searchsorted(thresholds, values[short], side="right")
+        reached[short] = (values[short] >= thresholds[:, None]).view(np.uint8).sum(axis=0, dtype=np.uint8)
     at_least = np.cumsum(np.bincount(reached, weights, len(PERCENTS) + 1)[::-1])[::-1]
     return at_least[1:] / at_least[0] if at_least[0] else np.full(len(PERCENTS), np.nan)

@@ -84,7 +84,7 @@ def _rank(values: pd.Series) -> Int[np.ndarray, " row"]:
     """Number the distinct values in order, missing ones last. Digits inside text sort as numbers: 2 before 10."""
     codes, distinct = pd.factorize(values, sort=True)
     if distinct.dtype == "str":
-        padded = distinct.str.replace(r"\d+", lambda digits: digits[0].zfill(24), regex=True)
+        padded = pd.Index(distinct).str.replace(r"\d+", lambda digits: digits[0].zfill(24), regex=True)
         codes = np.append(np.argsort(np.argsort(padded.to_numpy(), kind="stable")), -1)[codes]
     return np.where(codes < 0, len(distinct), codes)
 

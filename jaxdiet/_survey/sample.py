@@ -64,6 +64,12 @@ class Sample:
         means = pd.DataFrame(self.amounts[self.used]).groupby(self.person[self.used]).mean()
         return means.reindex(range(len(self.weights))).to_numpy()
 
+    @cached_property
+    def person_ids(self) -> pd.Series:
+        """Each person's identifier; whole numbers as integers."""
+        ids = self.ids.iloc[self.first_row].reset_index(drop=True)
+        return ids.astype(np.int64) if ids.dtype == float and ((ids % 1 == 0) & (ids.abs() < 2**53)).all() else ids
+
     def weights_of(self, fit: int) -> Float64[np.ndarray, " person"]:
         """Fit 0 has the full sample's weights, and fit r those of replicate r."""
         return self.weights if fit == 0 else self.replicates[fit - 1].astype(np.float64)
@@ -128,7 +134,7 @@ def draw_sample(
     if data.recall is not None:
         unnumbered = column(table, data.recall, where="[data] recall").isna().to_numpy()
         sample = sample.without(unnumbered, f"missing '{data.recall}'")
-    sample = sample.without(np.isnan(sample.amounts).all(axis=1), "every amount is missing")
+    sample = sample.without(np.all(np.isnan(sample.amounts), axis=1), "every amount is missing")
     for name, amounts in zip(variables, sample.amounts.T, strict=True):
         sample = sample.without(np.isnan(amounts), f"missing amount '{name}'", "If an empty cell means none, write 0.")
     return sample

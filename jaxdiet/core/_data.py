@@ -45,16 +45,20 @@ def make_prior(
     coefficient_variance: float = 100.0,
     effect_variance: float = 1.0,
     effect_correlation: float = 0.5,
+    effect_df: float | None = None,
     effect_ridge: float = RIDGE,
     error_ridge: float = RIDGE,
 ) -> Prior:
-    """The paper's priors (Appendix A.2). A ridge adds ridge × n_people imaginary people with identity covariance."""
+    """The paper's priors (Appendix A.2). A ridge adds ridge × n_people imaginary people with identity covariance.
+
+    `effect_df` is n_dims + 2 in the paper, which shrinks Σu when there are many rows; 0 does not.
+    """
     identity = jnp.eye(n_dims)
     mean = effect_variance * (effect_correlation + (1 - effect_correlation) * identity)
     return Prior(
         coefficient_variance=jnp.asarray(coefficient_variance, float),
         effect_scale=mean + effect_ridge * n_people * identity,
-        effect_df=jnp.asarray(n_dims + 2 + effect_ridge * n_people, float),
+        effect_df=jnp.asarray((n_dims + 2 if effect_df is None else effect_df) + effect_ridge * n_people, float),
         error_scale=jnp.asarray(error_ridge * n_people, float),
         error_count=jnp.asarray(error_ridge * n_people, float),
     )

@@ -3,12 +3,13 @@
 import jax
 import jax.numpy as jnp
 from jax.scipy.special import erfc, ndtri
-from jaxtyping import Array, Float, Key
+from jaxtyping import Array, Float, Key, UInt32
 
 from jaxdiet.core._linalg import factors, matmul, solve_gaussian, symmetrise
 
 # Beyond this bound, u Φ(-bound) nears the smallest float32, and the tail's own expansion is accurate to 1e-4.
 FAR_TAIL = 10.0
+UNIFORM_BITS = 23  # float32 holds these, plus a half, exactly
 
 
 def upper_tail(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
@@ -19,6 +20,23 @@ def upper_tail(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 def draw_uniform(key: Key[Array, ""], shape: tuple[int, ...], dtype: jnp.dtype) -> Float[Array, "*shape"]:
     """Uniform on the open interval (0, 1)."""
     return jax.random.uniform(key, shape, dtype) + jnp.finfo(dtype).eps / 2
+
+
+def draw_uniform_pair(key: Key[Array, ""], size: int, dtype: jnp.dtype) -> list[Float[Array, " size"]]:
+    """Two arrays, as from `draw_uniform`.
+
+    Threefry makes two random words at a time, and `uniform` folds them into one. Splitting a key keeps both, which
+    halves the largest cost of a sweep.
+    """
+    if dtype != jnp.float32 or jax.random.key_impl(key) != "threefry2x32":
+        return list(draw_uniform(key, (2, size), dtype))
+    words = jax.random.key_data(jax.random.split(key, size))
+    return [to_uniform(words[:, 0], dtype), to_uniform(words[:, 1], dtype)]
+
+
+def to_uniform(words: UInt32[Array, "*shape"], dtype: jnp.dtype) -> Float[Array, "*shape"]:
+    """The midpoint of the interval of (0, 1) that a word's leading bits pick."""
+    return ((words >> (32 - UNIFORM_BITS)).astype(jnp.int32).astype(dtype) + 0.5) / 2**UNIFORM_BITS
 
 
 def normal_above(bound: Float[Array, "*shape"], share: Float[Array, "*shape"]) -> Float[Array, "*shape"]:

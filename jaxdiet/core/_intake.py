@@ -1,7 +1,9 @@
 """Usual intake from parameters and random effects (section 3.4)."""
 
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Bool, Float
+import numpy as np
+from jax import lax
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from jaxdiet.core._data import amount_rows
 from jaxdiet.core._draws import upper_tail
@@ -25,27 +27,34 @@ def usual_intake(
     It is averaged over the levels of `covariates`, such as weekday and weekend with weights 4 and 3.
     """
     weights = jnp.ones(len(covariates)) if level_weights is None else jnp.asarray(level_weights, effects.dtype)
-    means = matmul(parameters.coefficients.T[None], covariates) + effects
-    return intake_at(parameters, transform, means, weights, is_consumer, back_transform)
+    return intake_at(parameters, transform, covariates, weights, effects, is_consumer, back_transform)
 
 
 def intake_at(
     parameters: Parameters,
     transform: Transform,
-    means: Float[Array, "level dim point"],
+    covariates: Float[Array, "level coef person"],
     level_weights: Float[Array, " level"],
+    effects: Float[Array, "dim point"],
     is_consumer: Bool[Array, "food point"] | None,
     back_transform: BackTransform,
+    person: Int[Array, " point"] | slice = slice(None),
 ) -> Float[Array, "variable point"]:
-    """`usual_intake`, given Xβ + U."""
-    n_dims, n_variables = means.shape[1], len(transform.power)
-    n_foods = n_dims - n_variables
-    rows = amount_rows(n_dims, n_foods)
+    """`usual_intake` at points that each take the covariates of a `person`."""
+    n_dims = len(effects)
+    n_foods = n_dims - len(transform.power)
+    rows, indicators = amount_rows(n_dims, n_foods), np.arange(0, 2 * n_foods, 2)
     variances = jnp.diagonal(parameters.error_covariance)[rows]
-    chance = upper_tail(-means[:, : 2 * n_foods : 2])
+    fixed = matmul(parameters.coefficients.T[None], covariates)
+    chances = upper_tail(-(fixed[:, indicators][:, :, person] + effects[indicators]))
     if is_consumer is not None:
-        chance *= is_consumer
-    chance = jnp.concatenate([chance, jnp.ones_like(means[:, 2 * n_foods :])], axis=1)
-    amounts = jnp.concatenate([means[:, 1 : 2 * n_foods : 2], means[:, 2 * n_foods :]], axis=1)
-    daily = chance * expected_amounts(transform, amounts, variances, back_transform)
-    return matmul(level_weights / level_weights.sum(), daily.reshape(len(daily), -1)).reshape(daily.shape[1:])
+        chances *= is_consumer
+    means = fixed[:, rows][:, :, person] + effects[rows]
+
+    # The loop over levels keeps the gathers above apart from the quadrature, which XLA would otherwise not vectorise.
+    def add_level(total: Array, level: tuple[Array, Array, Array]) -> tuple[Array, None]:
+        chance, mean, weight = level
+        return total + weight * chance * expected_amounts(transform, mean, variances, back_transform), None
+
+    chances = jnp.ones_like(means).at[:, :n_foods].set(chances)
+    return lax.scan(add_level, jnp.zeros_like(means[0]), (chances, means, level_weights / level_weights.sum()))[0]

@@ -3,7 +3,7 @@
 from functools import cache
 from typing import Any
 
-import jax
+import jax.core
 
 
 @cache

@@ -12,6 +12,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Float
 
 matmul = partial(jnp.matmul, precision="highest")
@@ -20,19 +21,29 @@ einsum = partial(jnp.einsum, precision="highest")
 
 def unbatched_on_cpu(function: Callable[..., Any]) -> Callable[..., Any]:
     """Make `vmap` of `function` a loop on a CPU. The result is not differentiable in reverse mode."""
-    wrapped = jax.custom_batching.custom_vmap(function)
 
-    @wrapped.def_vmap
-    def rule(size: int, batched: list[bool], *arrays: Array) -> tuple[Any, Any]:
-        whole = [x if has else jnp.broadcast_to(x, (size, *x.shape)) for x, has in zip(arrays, batched, strict=True)]
-        result = unbatched_on_cpu(
-            lambda *xs: lax.platform_dependent(
-                *xs, cpu=lambda *ys: lax.map(lambda y: wrapped(*y), ys), default=jax.vmap(function)
-            )
-        )(*whole)
-        return result, jax.tree.map(lambda _: True, result)
+    @custom_vmap
+    def many(*arrays: Array) -> Any:
+        return lax.platform_dependent(
+            *arrays, cpu=lambda *xs: lax.map(lambda x: function(*x), xs), default=jax.vmap(function)
+        )
 
-    return wrapped
+    @many.def_vmap
+    def lengthen_the_loop(size: int, batched: list[bool], *arrays: Array) -> tuple[Any, Any]:
+        result = many(*(x.reshape(-1, *x.shape[2:]) for x in _all_batched(size, batched, arrays)))
+        return _as_batched(jax.tree.map(lambda x: x.reshape(size, -1, *x.shape[1:]), result))
+
+    one = custom_vmap(function)
+    one.def_vmap(lambda size, batched, *arrays: _as_batched(many(*_all_batched(size, batched, arrays))))
+    return one
+
+
+def _all_batched(size: int, batched: list[bool], arrays: tuple[Array, ...]) -> list[Array]:
+    return [x if has else lax.broadcast(x, (size,)) for x, has in zip(arrays, batched, strict=True)]
+
+
+def _as_batched(result: Any) -> tuple[Any, Any]:
+    return result, jax.tree.map(lambda _: True, result)
 
 
 def symmetrise(matrix: Float[Array, "*batch n n"]) -> Float[Array, "*batch n n"]:

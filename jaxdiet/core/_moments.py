@@ -14,7 +14,8 @@ from jaxdiet.core._state import Data, Group, Parameters, State
 
 def predictor(parameters: Parameters, group: Group) -> Float[Array, "recall dim person"]:
     """Xβ."""
-    return matmul(parameters.coefficients.T[None], group.covariates)
+    # As a batched product it keeps its layout; broadcasting would make XLA transpose the people.
+    return matmul(jax.lax.broadcast(parameters.coefficients.T, (group.n_recalls,)), group.covariates)
 
 
 def residuals(state: State, data: Data) -> list[Float[Array, "recall dim _person"]]:
@@ -26,22 +27,10 @@ def split_products(
     left: Float[Array, "recall a person"], right: Float[Array, "recall b person"], weights: Float[Array, " person"]
 ) -> Float[Array, "2 a b"]:
     """Weighted sums of outer products: of the scaled person means, and of the within-person contrasts."""
-    n_recalls = len(left)
-    if n_recalls == 1:
-        between = matmul(left[0] * weights, right[0].T)
-        return jnp.stack([between, jnp.zeros_like(between)])
-    left, right = helmert(left), helmert(right)
-    products = einsum("kan,kbn->kab", left * weights, right)
-    return jnp.stack([products[0], products[1:].sum(axis=0)])
-
-
-def helmert(values: Float[Array, "recall a person"]) -> Float[Array, "recall a person"]:
-    """Rotate the recalls into √m times their mean, followed by orthonormal contrasts."""
-    total, contrasts = values[0], []
-    for k in range(1, len(values)):
-        contrasts.append((total - k * values[k]) * (k * (k + 1)) ** -0.5)
-        total = total + values[k]
-    return jnp.stack([total * len(values) ** -0.5, *contrasts])
+    left = left * weights
+    between = matmul(left.sum(axis=0), right.sum(axis=0).T) / len(left)
+    within = einsum("kan,kbn->kab", left, right).sum(axis=0) - between if len(left) > 1 else jnp.zeros_like(between)
+    return jnp.stack([between, within])
 
 
 def pool(products: list[Float[Array, "2 a b"]]) -> Float[Array, "group+1 a b"]:

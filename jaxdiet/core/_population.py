@@ -13,6 +13,7 @@ from jaxdiet.core._blocks.consumers import consumer_probability, update_consumer
 from jaxdiet.core._blocks.effects import update_effects
 from jaxdiet.core._blocks.latent import update_latent_collapsed
 from jaxdiet.core._chunks import Problem
+from jaxdiet.core._draws import to_uniform
 from jaxdiet.core._intake import intake_at
 from jaxdiet.core._linalg import factors, matmul
 from jaxdiet.core._samplers import sweep
@@ -20,7 +21,6 @@ from jaxdiet.core._start import start_at
 from jaxdiet.core._state import Consumers, Parameters, State
 from jaxdiet.core._transforms import BackTransform, Transform
 
-UNIFORM_BITS = 23  # float32 holds these, plus a half, exactly
 SETTLING_SWEEPS = 50
 
 
@@ -47,15 +47,14 @@ def population_intakes(
     Each random `shift` of them gives another, independent, set of points with the same evenness.
     """
     dtype, n_dims = parameters.coefficients.dtype, len(parameters.effect_covariance)
-    uniforms = (((digits ^ shift[:, None]) >> (32 - UNIFORM_BITS)).astype(dtype) + 0.5) / 2**UNIFORM_BITS
+    uniforms = to_uniform(digits ^ shift[:, None], dtype)
     effects = matmul(2**0.5 * factors(parameters.effect_covariance)[0], erfinv(2 * uniforms[:n_dims] - 1))
-    means = matmul(parameters.coefficients.T[None], people.covariates)[:, :, person] + effects
     is_consumer = None
     if parameters.consumer_coefficients is not None and people.consumers is not None:
         is_consumer = (
             uniforms[n_dims:] < consumer_probability(parameters.consumer_coefficients, people.consumers)[:, person]
         )
-    return intake_at(parameters, transform, means, people.level_weights, is_consumer, back_transform), is_consumer
+    return intake_at(parameters, transform, *people[:2], effects, is_consumer, back_transform, person), is_consumer
 
 
 @partial(jax.jit, static_argnames=("n_draws", "back_transform"))
@@ -73,16 +72,15 @@ def personal_intakes(
     data = problem.data(transform, None)
     hidden = {"latent": update_latent_collapsed, "consumers": update_consumers}
     order = jnp.argsort(jnp.concatenate(problem.grouping.people))
-    fixed = matmul(parameters.coefficients.T[None], people.covariates)
 
     def move(age: Int[Array, ""], state: State) -> State:
         return sweep(hidden, jax.random.fold_in(key, age), state, data)
 
     def draw(state: State, age: Int[Array, ""]) -> tuple[State, Float[Array, "variable person"]]:
         state = update_effects(jax.random.fold_in(key, 2 * age + 1), move(2 * age, state), data)
-        means = fixed + jnp.concatenate(state.effects, axis=1)[:, order]
+        effects = jnp.concatenate(state.effects, axis=1)[:, order]
         is_consumer = None if state.is_consumer is None else jnp.concatenate(state.is_consumer, axis=1)[:, order]
-        return state, intake_at(parameters, transform, means, people.level_weights, is_consumer, back_transform)
+        return state, intake_at(parameters, transform, *people[:2], effects, is_consumer, back_transform)
 
     state = lax.fori_loop(0, SETTLING_SWEEPS, move, start_at(parameters, data))
     return lax.scan(draw, state, SETTLING_SWEEPS + jnp.arange(n_draws))[1]

@@ -34,7 +34,9 @@ def initial_parameters(key: Key[Array, ""], data: Data) -> Parameters:
         coefficients=jnp.zeros(data.included.shape, dtype),
         effect_covariance=jnp.sqrt(share[:, None] * share) * total,
         error_covariance=jnp.where(indicator[:, None] & (row[:, None] == row), 1, within[:, None] * total * within),
-        consumer_coefficients=consumers and jnp.zeros((len(consumers.covariates), data.n_foods), dtype),
+        consumer_coefficients=None
+        if consumers is None
+        else jnp.zeros((len(consumers.covariates), data.n_foods), dtype),
     )
 
 

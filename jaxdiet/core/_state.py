@@ -13,9 +13,9 @@ from jaxtyping import Array, Bool, Float, Key
 
 
 class _Replaceable:
-    def replace(self: Any, **changes: Any) -> Self:
+    def replace(self, **changes: Any) -> Self:
         """Return a copy with some fields changed."""
-        return replace(self, **changes)
+        return replace(self, **changes)  # ty: ignore[invalid-argument-type]
 
 
 @register_dataclass

@@ -64,7 +64,7 @@ def _by_row(transform: Transform) -> Transform:
     return jax.tree.map(lambda field: field[:, None], transform)
 
 
-def _invert(transform: Transform, values: Float[Array, "*level variable point"]) -> tuple[Array, Array]:
+def _invert(transform: Transform, values: Float[Array, "variable point"]) -> tuple[Array, Array]:
     """The amount, which is 0 outside the transformation's range, and the base 1 + power × value."""
     power = _away_from_zero(transform.power)
     step = power * (transform.centre + transform.scale * values)
@@ -84,10 +84,10 @@ def to_amounts(transform: Transform, values: Float[Array, "variable point"]) -> 
 
 def expected_amounts(
     transform: Transform,
-    means: Float[Array, "*level variable point"],
+    means: Float[Array, "variable point"],
     variances: Float[Array, " variable"],
     method: BackTransform,
-) -> Float[Array, "*level variable point"]:
+) -> Float[Array, "variable point"]:
     """The mean amount when the transformed value is normal, floored."""
     transform, variances = _by_row(transform), variances[:, None]
     if method == "taylor":

@@ -14,11 +14,10 @@ from jaxdiet.core._state import Data, State
 if TYPE_CHECKING:
     from blackjax.base import SamplingAlgorithm
 
-import os
 
-TARGET_ACCEPTANCE = float(os.environ.get("TA", 0.9))
+TARGET_ACCEPTANCE = 0.9
 # A trajectory of such steps goes most of the way across a standard normal; a longer one would start to come back.
-LONGEST_STEP = float(os.environ.get("LS", 0.5))
+LONGEST_STEP = 0.42
 
 Averaging = Any
 """blackjax's state of dual averaging."""

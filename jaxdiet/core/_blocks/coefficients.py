@@ -1,7 +1,5 @@
 """The regression coefficients β (Appendix A.7), all at once and with U integrated out."""
 
-import os
-
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Key
@@ -11,7 +9,7 @@ from jaxdiet.core._linalg import einsum
 from jaxdiet.core._moments import collapsed_precisions, pool, split_products
 from jaxdiet.core._state import Data, State
 
-PULL = float(os.environ.get("BP", -0.8))
+PULL = -0.8  # over-relaxation, as for W
 
 
 @jax.jit
@@ -37,7 +35,7 @@ def _update(key: Key[Array, ""], state: State, data: Data, *, pull: float) -> St
     precisions = jnp.concatenate([of_means, of_error[None]])
     grams = pool([group.gram for group in data.groups])
     crosses = pool([split_products(g.covariates, w, g.weights) for g, w in zip(data.groups, state.latent, strict=True)])
-    precision = einsum("tab,tcd->acbd", grams, precisions).reshape(current.size, current.size)
+    precision = sum(map(jnp.kron, grams, precisions))
     shift = einsum("tac,tcd->ad", crosses, precisions)
     included = data.included.ravel()
     identity = jnp.eye(current.size, dtype=current.dtype)

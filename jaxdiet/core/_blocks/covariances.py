@@ -1,7 +1,5 @@
 """Σu and Σε together, with U integrated out."""
 
-import os
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -15,7 +13,7 @@ from jaxdiet.core._moments import counts, pool, predictor, split_products
 from jaxdiet.core._pattern import impose
 from jaxdiet.core._state import Data, Parameters, State
 
-N_STEPS = int(os.environ.get("NS", 5))
+N_STEPS = 6
 
 
 def gaussian_terms(

@@ -1,7 +1,5 @@
 """The latent values W (Appendix A.9 and A.10)."""
 
-import os
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,14 +7,15 @@ from jax import lax
 from jax.scipy.special import erfinv
 from jaxtyping import Array, Bool, Float, Int, Key
 
-from jaxdiet.core._draws import draw_uniform, mirrored_share, normal_above
+from jaxdiet.core._draws import draw_uniform_pair, mirrored_share, normal_above
 from jaxdiet.core._linalg import inverse, matmul
 from jaxdiet.core._moments import collapsed_precisions, predictor
 from jaxdiet.core._state import Data, Group, State
 
-# Over-relaxation sends each value to about the opposite side of its conditional distribution.
-PULL = float(os.environ.get("WP", -0.9))
-JITTER = float(os.environ.get("WJ", 0.2))
+# Over-relaxation sends each value to about the opposite side of its conditional distribution, which stops W and the
+# parameters from following each other in a random walk. Much stronger settings mix worse under unequal weights.
+PULL = -0.9
+JITTER = 0.2
 
 
 @jax.jit
@@ -45,7 +44,7 @@ def update_latent_collapsed(key: Key[Array, ""], state: State, data: Data) -> St
             jnp.kron(jnp.eye(group.n_recalls, dtype=own.dtype) - average, own) + jnp.kron(average, of_mean)
         )
     centres = [predictor(state.parameters, group) for group in data.groups]
-    return _update(key, state, data, centres, precisions, relax=JITTER > 0)
+    return _update(key, state, data, centres, precisions, relax=True)
 
 
 def _update(
@@ -60,15 +59,16 @@ def _update(
     if data.n_foods == 0:
         return state
     # One call makes all the random numbers: each call costs compilation time.
-    sizes = [2 * group.eaten.size for group in data.groups]
-    uniforms = jnp.split(draw_uniform(key, (sum(sizes),), state.latent[0].dtype), np.cumsum(sizes)[:-1])
+    sizes = [group.eaten.size for group in data.groups]
+    pair = draw_uniform_pair(key, sum(sizes), state.latent[0].dtype)
+    uniforms = zip(*(jnp.split(numbers, np.cumsum(sizes)[:-1]) for numbers in pair), strict=True)
     is_consumer = state.is_consumer or [None] * len(sizes)
     parts = zip(uniforms, state.latent, centres, precisions, data.groups, is_consumer, strict=True)
     return state.replace(latent=tuple(_update_group(*part, relax) for part in parts))
 
 
 def _update_group(
-    uniforms: Float[Array, " number"],
+    uniforms: tuple[Float[Array, " number"], ...],
     latent: Float[Array, "recall dim person"],
     centre: Float[Array, "recall dim person"],
     precision: Float[Array, "stacked stacked"],
@@ -79,7 +79,7 @@ def _update_group(
     """Sweep over the indicators and then the amounts. Each step is one matrix-vector product and one fused loop."""
     n_recalls, n_foods, n_people = group.eaten.shape
     eaten = group.eaten.reshape(-1, n_people)
-    uniforms = uniforms.reshape(2, -1, n_people)
+    uniforms = tuple(numbers.reshape(-1, n_people) for numbers in uniforms)
     stacked_centre = centre.reshape(-1, n_people)
     spreads = lax.rsqrt(jnp.diagonal(precision))
     slopes = precision * spreads[:, None]

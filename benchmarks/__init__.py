@@ -1,0 +1,1 @@
+"""Benchmarks and statistical evidence. Run `python -m benchmarks --help` in the checkout."""

@@ -1,0 +1,130 @@
+"""The sampler alone, on one device: compilation, sweeps, blocks and effective samples, beside the NumPy baseline.
+
+`python -m benchmarks.kernels ANALYSIS.toml` prints JSON. It runs in a process of its own, pinned to one core.
+"""
+
+import json
+import os
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+if __name__ == "__main__" and hasattr(os, "sched_setaffinity"):
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})  # before any library starts its threads
+
+import jax
+import numpy as np
+
+from benchmarks.baseline import Baseline
+from jaxdiet._analysis import devices
+from jaxdiet._analysis.diagnostics import effective_size
+from jaxdiet._analysis.inputs import Inputs
+from jaxdiet._analysis.plan import make_plan
+from jaxdiet._analysis.powers import estimate_powers
+from jaxdiet._analysis.sampling import Sampler
+from jaxdiet._analysis.spec_file import load_analysis, override
+from jaxdiet._analysis.threads import numerics
+from jaxdiet.core import Data, State, collapsed, gibbs, initial_parameters, make_transform, warm_up
+from jaxdiet.core._chunks import CHUNK
+from jaxdiet.core._samplers import blocks
+from jaxdiet.core._transforms import standardise
+
+BLOCK_REPEATS = 100
+# Sweeps of warm-up and of sampling. Each chain must be many autocorrelation times long.
+LENGTHS = {"collapsed": (300, 4_000), "gibbs": (1_500, 8_000), "baseline": (4_000, 16_000)}
+
+
+def seconds(work: Callable[[], Any]) -> float:
+    started = time.perf_counter()
+    jax.block_until_ready(work())
+    return time.perf_counter() - started
+
+
+def mixing(sigma_u: np.ndarray, sweep_ms: float) -> dict[str, float]:
+    """For the median and the worst entry of Σu."""
+    entries = sigma_u[:, *np.tril_indices(sigma_u.shape[-1])].T[:, None].astype(float)
+    times = len(sigma_u) / effective_size(entries)
+    return {
+        "autocorrelation_time_median": float(np.median(times)),
+        "autocorrelation_time_worst": float(times.max()),
+        "ess_per_second": float(1_000 / sweep_ms / np.median(times)),
+    }
+
+
+def as_run(inputs: Inputs, powers: np.ndarray) -> dict[str, float]:
+    """The program that `jaxdiet run` uses: a batch of fits under vmap, in chunks, with the host's work between them."""
+    sampler = Sampler(inputs, 0)
+    sampler.powers[:] = powers
+    compilation = seconds(lambda: [task() for task in sampler.compilations()])
+    for _ in sampler.run_chains(0):
+        pass
+    chunks = sampler.run_chains(12)
+    times = [seconds(lambda: next(chunks)) for _ in range(12)]
+    size = sampler.chains[0].size
+    return {"compilation_s": compilation, "batch": size, "sweep_ms": float(1_000 * np.median(times) / CHUNK / size)}
+
+
+def chain(name: str, data: Data, lengths: tuple[int, int]) -> tuple[State, np.ndarray]:
+    def sample(key: jax.Array, data: Data) -> tuple[State, jax.Array]:
+        sampler: Any = {"collapsed": collapsed, "gibbs": gibbs}[name](data)
+        start, tuning, sampling = jax.random.split(key, 3)
+        state = warm_up(tuning, sampler, sampler.init(initial_parameters(start, data)), data, n_sweeps=lengths[0])
+
+        def step(state: State, key: jax.Array) -> tuple[State, jax.Array]:
+            state, _ = sampler.step(key, state)
+            return state, state.parameters.effect_covariance
+
+        return jax.lax.scan(step, state, jax.random.split(sampling, lengths[1]))
+
+    state, draws = jax.jit(sample, compiler_options=devices.compiler_options())(jax.random.key(0), data)
+    return state, np.asarray(draws)
+
+
+def block_ms(kernel: Callable[..., State], state: State, data: Data) -> float:
+    def repeat(state: State, data: Data) -> State:
+        def step(state: State, key: jax.Array) -> tuple[State, None]:
+            # Without a barrier, XLA would do once whatever depends only on the parts that this block leaves alone.
+            key, state = jax.lax.optimization_barrier((key, state))
+            return kernel(key, state, data), None
+
+        return jax.lax.scan(step, state, jax.random.split(jax.random.key(0), BLOCK_REPEATS))[0]
+
+    compiled = jax.jit(repeat, compiler_options=devices.compiler_options()).lower(state, data).compile()
+    return 1_000 * min(seconds(lambda: compiled(state, data)) for _ in range(3)) / BLOCK_REPEATS
+
+
+def baseline(inputs: Inputs, values: np.ndarray, lengths: tuple[int, int]) -> dict[str, float]:
+    eaten = inputs.amounts[:, : len(inputs.model.episodic)] > 0
+    sampler = Baseline(values, eaten, inputs.covariates, inputs.person, inputs.weights(0), seed=0)
+    times, draws = [], []
+    for _ in range(sum(lengths)):
+        times.append(seconds(sampler.sweep))
+        draws.append(sampler.sigma_u)
+    sweep_ms = float(1_000 * np.median(times))
+    return {"sweep_ms": sweep_ms, **mixing(np.array(draws[lengths[0] :]), sweep_ms)}
+
+
+def measure(path: Path, shorten: int) -> dict[str, Any]:
+    lengths = {name: (warmup // shorten, kept // shorten) for name, (warmup, kept) in LENGTHS.items()}
+    found: dict[str, Any] = {"lengths": lengths, "device": devices.describe()}
+    for name in ("collapsed", "gibbs"):
+        analysis = override(load_analysis(path), file=None, seed=None, sampler=name, replicates=None)
+        assert analysis.data.file is not None
+        inputs = make_plan(analysis, analysis.data.file).inputs[0]
+        powers = estimate_powers(inputs, 1)[0]
+        transform = make_transform(inputs.amounts, powers, n_episodic=len(inputs.model.episodic))
+        data = jax.jit(lambda problem, *rest: problem.data(*rest))(inputs.problem, transform, inputs.weights(0))
+        found[name] = as_run(inputs, powers)
+        state, draws = chain(name, data, lengths[name])
+        found[name] |= mixing(draws, found[name]["sweep_ms"])
+        found[name]["blocks_ms"] = {x: block_ms(kernel, state, data) for x, kernel in blocks(name, data).items()}
+    values = np.asarray(standardise(transform, jax.numpy.asarray(inputs.amounts)))
+    found["baseline"] = baseline(inputs, values, lengths["baseline"])
+    return found
+
+
+if __name__ == "__main__":
+    with numerics("float32"):
+        print(json.dumps(measure(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 1)))

@@ -1,0 +1,22 @@
+"""The hardware and versions that go with every result."""
+
+import platform
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from jaxdiet._machine import usable_cores
+
+
+def describe_machine() -> dict[str, Any]:
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    models = [line.split(":", 1)[1].strip() for line in lines if line.startswith("model name")]
+    return {
+        "processor": models[0] if models else platform.processor(),
+        "avx512": any("avx512f" in line for line in lines),
+        "cores": usable_cores(),
+        "system": f"{platform.system()} {platform.machine()}",
+        "python": platform.python_version(),
+        **{name: version(name) for name in ("jaxdiet", "jax", "jaxlib", "blackjax", "numpy", "scipy")},
+    }

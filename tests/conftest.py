@@ -1,0 +1,28 @@
+"""Two CPU devices for every test, and one compilation cache for the whole session, subprocesses included."""
+
+import os
+import shutil
+import tempfile
+
+import pytest
+
+import jaxdiet
+
+_OWN_CACHE = "JAX_COMPILATION_CACHE_DIR" not in os.environ
+if _OWN_CACHE:
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = tempfile.mkdtemp(prefix="jaxdiet-tests-")
+jaxdiet.configure(cpu_devices=2)
+
+
+def pytest_unconfigure():
+    if _OWN_CACHE:
+        shutil.rmtree(os.environ["JAX_COMPILATION_CACHE_DIR"], ignore_errors=True)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _release_compiled_programs():
+    """Each compiled kernel holds memory mappings, of which a process may have only so many."""
+    yield
+    import jax
+
+    jax.clear_caches()
