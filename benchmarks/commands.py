@@ -51,7 +51,7 @@ def write_survey(survey: Simulation, folder: Path, **changes: dict[str, Any]) ->
     folder.mkdir(parents=True, exist_ok=True)
     write_csv(survey.recalls.round(5), folder / "recalls.csv")
     tables = dict(survey.analysis)
-    for name, table in (changes | {"data": {"file": "recalls.csv"}}).items():
+    for name, table in [*changes.items(), ("data", {"file": "recalls.csv"})]:
         tables[name] = tables.get(name, {}) | table
     (folder / "analysis.toml").write_text(to_toml(tables), encoding="utf-8")
     return folder / "analysis.toml"

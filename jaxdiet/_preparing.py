@@ -15,6 +15,7 @@ from jaxdiet._settings import validated
 from jaxdiet._starter import draft_analysis
 
 PathLike = str | os.PathLike[str]
+NHANES_WARNINGS = ("missing", "caution")
 
 
 def _warn(findings: Iterable[Finding]) -> None:
@@ -23,7 +24,7 @@ def _warn(findings: Iterable[Finding]) -> None:
 
 
 def read_table(path: PathLike, **options: Any) -> pd.DataFrame:
-    """Read a table as an analysis does. The options are `[data]`'s: encoding, separator, decimal, sheet, missing, labels."""
+    """Read a table as an analysis does. Options: encoding, separator, decimal, sheet, missing and labels."""
     table = _tables.read_table(Path(path), validated(_tables.ReadOptions, options))
     _warn(table.notes)
     return table.frame
@@ -35,9 +36,6 @@ def read_nhanes(*folders: PathLike) -> pd.DataFrame:
     _warn(note for note in found.notes if note.code in NHANES_WARNINGS)
     found.frame.attrs["notes"] = [note.message for note in found.notes]
     return found.frame
-
-
-NHANES_WARNINGS = ("missing", "caution")
 
 
 def init(data: PathLike, out: PathLike, *, index: str | None = None, overwrite: bool = False, **options: Any) -> None:

@@ -21,10 +21,11 @@ MOST_OVERHEAD = 0.03  # the share of the time that saving may take
 
 
 def fingerprint(settings: dict[str, Any], arrays: Iterable[Any]) -> str:
+    """Numbers count to float32's precision, so that a library's last bits make no difference."""
     digest = hashlib.sha256(json.dumps(settings).encode())
-    for array in map(np.ascontiguousarray, arrays):
-        digest.update(f"{array.dtype}{array.shape}".encode())
-        digest.update(array.reshape(-1).view(np.uint8))
+    for array in arrays:
+        digest.update(str(np.shape(array)).encode())
+        digest.update(np.ascontiguousarray(array, "<f4").tobytes())
     return digest.hexdigest()
 
 
@@ -35,14 +36,14 @@ class Checkpoint:
         self.path, self.identity = path, identity
         self.due = time.monotonic() + INTERVAL
 
-    def load(self) -> tuple[dict[str, Any], list[Finding]]:
+    def load(self) -> tuple[list[dict[str, Any]], list[Finding]]:
         """The saved progress, if it is whole and comes from this very analysis."""
         if self.path is None:
-            return {}, []
+            return [], []
         raw = self.path.read_bytes() if devices.is_writer() and self.path.is_file() else None
         size = int(devices.agree(-1 if raw is None else len(raw)))
         if size < 0:
-            return {}, []
+            return [], []
         shared = devices.agree(np.zeros(size, np.uint8) if raw is None else np.frombuffer(raw, np.uint8))
         try:
             saved = read_archive(io.BytesIO(shared.tobytes()))
@@ -50,19 +51,17 @@ class Checkpoint:
             reason = "is damaged"
         else:
             if (saved.get("format"), saved.get("version"), saved.get("identity")) == (FORMAT, VERSION, self.identity):
-                return saved["batches"], []
-            reason = "comes from other data, settings or devices"
-        return {}, [Finding("checkpoint_ignored", f"The checkpoint in the output folder {reason}; starting afresh.")]
+                return saved["models"], []
+            reason = "comes from other data, settings or batch sizes"
+        return [], [Finding("checkpoint_ignored", f"The checkpoint in the output folder {reason}; starting afresh.")]
 
-    def offer(self, progress: Callable[[], dict[str, Any]]) -> None:
+    def offer(self, progress: Callable[[], list[dict[str, Any]]]) -> None:
         """Save, if it is time to."""
         if self.path is None or not devices.agree(time.monotonic() >= self.due):
             return
         started = time.monotonic()
-        batches = progress()
+        models = progress()
         if devices.is_writer():
             with atomic_write(self.path) as file:
-                write_archive(
-                    file, {"format": FORMAT, "version": VERSION, "identity": self.identity, "batches": batches}
-                )
-        self.due = time.monotonic() + max(INTERVAL, INTERVAL and (time.monotonic() - started) / MOST_OVERHEAD)
+                write_archive(file, {"format": FORMAT, "version": VERSION, "identity": self.identity, "models": models})
+        self.due = time.monotonic() + max(INTERVAL, (time.monotonic() - started) / MOST_OVERHEAD)

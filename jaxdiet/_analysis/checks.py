@@ -35,7 +35,7 @@ def model_checks(fits: Sequence[Fitted]) -> dict[str, pd.DataFrame]:
 
 
 def recall_distributions(questions: Questions) -> pd.DataFrame:
-    """Weighted percentiles of every variable on the first recall, and on the mean of the recalls of those with several."""
+    """Every variable's weighted percentiles on the first recall, and on the mean of those with several recalls."""
     weights = questions.sample.weights
     columns = {
         column: np.concatenate(

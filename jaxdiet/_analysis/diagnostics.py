@@ -25,7 +25,7 @@ class Diagnostics(NamedTuple):
 
 
 def diagnose(draws: Float[np.ndarray, "chain draw parameter"]) -> Diagnostics:
-    n_chains, n_draws, n_parameters = draws.shape
+    _, n_draws, n_parameters = draws.shape
     half = n_draws // 2
     found = np.full((3, n_parameters), np.nan)
     moving = np.flatnonzero(np.ptp(draws, axis=(0, 1)) > 0)

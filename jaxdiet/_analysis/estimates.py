@@ -107,13 +107,15 @@ def gaps(questions: Questions, fits: Sequence[Fitted], table: pd.DataFrame) -> l
     limited = {name for name, one in fits[0].inputs.analysis.estimates.inadequacy.items() if one.where}
     for name, values in (scope.values | shares).items():
         if name not in limited and (lost := weights @ ~np.isfinite(values) / weights.sum()):
+            percent = np.format_float_positional(100 * lost, 2, fractional=False, trim="-")
             message = (
-                f"'{name}' is undefined for {100 * lost:.2g}% of the population (a missing column, or a division by "
-                "zero). Its estimates describe the rest."
+                f"'{name}' is undefined for {percent}% of the population (a missing column, or a division by zero). "
+                "Its estimates describe the rest."
             )
             findings.append(Finding("undefined_values", message))
     main = table[table.listed & table.kind.isin(["mean", "share"])]
-    if len(empty := main[main.estimate.isna() & (main.group != ALL)]):
+    defined = main.variable.isin(main.variable[main.estimate.notna() & (main.group == ALL)])
+    if len(empty := main[main.estimate.isna() & defined]):
         message = f"Nobody in the simulated population gives a value in {a_few(map(repr, empty.group.unique()))}"
         findings.append(Finding("empty_group", f"{message}, so some estimates there are empty."))
     if len(questions.sample.replicates) and len(lost := main[main.estimate.notna() & main.se.isna()]):

@@ -23,7 +23,7 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """Parameters are packed as `Model.pack` does. Fit 0 has the full sample's weights, and is the replicates' centre."""
+    """Parameters are packed by `Model.pack`. Fit 0 has the full sample's weights, and is the replicates' centre."""
 
     inputs: Inputs
     chunk_means: Float[np.ndarray, "chain chunk parameter"]

@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 from jaxtyping import Float32
 
@@ -21,7 +20,6 @@ from jaxdiet._analysis.powers import estimate_powers, report_outliers
 from jaxdiet._analysis.questions import Questions
 from jaxdiet._analysis.sampling import Sampler
 from jaxdiet._analysis.threads import in_threads
-from jaxdiet._version import __version__
 
 ROUNDING = 4  # chunks; it keeps the batches of the batch means equal
 
@@ -80,14 +78,14 @@ def fit(plan: Plan, questions: Questions, observer: Observer, checkpoint_path: P
     checkpoint = Checkpoint(checkpoint_path, _identity(plan, samplers))
     saved, findings = checkpoint.load()
     observer.warn(*findings)
-    for sampler, progress in zip(samplers, saved.values(), strict=False):
+    for sampler, progress in zip(samplers, saved, strict=False):
         sampler.resume(progress)
 
     def drive(title: str, total: int, chunks: Iterable[Iterator[None]]) -> None:
         if total:
             with observer.stage("sampling", title, total) as tick:
                 for _ in chain.from_iterable(chunks):
-                    checkpoint.offer(lambda: {str(one.number): one.progress() for one in samplers})
+                    checkpoint.offer(lambda: [one.progress() for one in samplers])
                     tick()
 
     def fitted(n_chunks: int) -> tuple[Fitted, ...]:
@@ -118,13 +116,17 @@ def _prepare(plan: Plan, questions: Questions, observer: Observer) -> list[Sampl
 
 
 def _identity(plan: Plan, samplers: Sequence[Sampler]) -> str:
-    """All that the draws depend on. Where the files lie is no part of it; what they hold is."""
-    analysis = plan.analysis
+    """The analysis, its data and its batches. Paths and versions are no part of it: a run resumes after they change."""
+    paths: Any = {"data": {"file"}, "design": {"replicate_file"}}
     settings = {
-        "analysis": analysis.model_dump(mode="json", include={"model", "sampling"}),
-        "versions": [__version__, jax.__version__],
-        "devices": devices.describe(),
+        # Leaving defaults out keeps the identity the same when a release adds a key.
+        "analysis": plan.analysis.model_dump(mode="json", exclude=paths, exclude_defaults=True),
+        "lengths": samplers[0].lengths,
         "batches": [[batch.size for batch in one.chains + one.replicates] for one in samplers],
     }
-    arrays = [(one.inputs.problem, one.inputs.people, one.powers) for one in samplers]
-    return fingerprint(settings, jax.tree.leaves([plan.sample.weights, plan.sample.replicates, arrays]))
+    arrays = [plan.sample.weights, plan.sample.replicates]
+    for inputs in plan.inputs:
+        arrays += [inputs.people, inputs.person, inputs.amounts, inputs.covariates]
+        if inputs.consumers is not None:
+            arrays += [inputs.consumers.covariates, inputs.consumers.known_never]
+    return fingerprint(settings, arrays)

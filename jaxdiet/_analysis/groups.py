@@ -51,7 +51,7 @@ class Groups:
 
     @property
     def attention(self) -> Float64[np.ndarray, " person"]:
-        """How to share simulated points: by weight for the whole population, and evenly between a breakdown's levels."""
+        """How to share simulated points: by weight in the whole population, and evenly between a breakdown's levels."""
         weights = self.sample.weights * self.everyone
         shares = [weights / weights.sum()]
         for levels in self.breakdowns:

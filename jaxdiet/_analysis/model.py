@@ -10,7 +10,8 @@ import pandas as pd
 from jaxtyping import Bool, Float, Float64
 
 from jaxdiet._survey.columns import select
-from jaxdiet._survey.covariates import Encoding, term_columns
+from jaxdiet._survey.covariates import Encoding
+from jaxdiet._survey.formulas import term_columns
 from jaxdiet.core import Parameters
 
 

@@ -14,7 +14,8 @@ from jaxdiet._analysis.predict import Calibration
 from jaxdiet._analysis.spec import Analysis, Outcome
 from jaxdiet._errors import Finding, FitError, InputError, a_few, counted
 from jaxdiet._names import find_name, match_name
-from jaxdiet._survey.covariates import Encoding, expand_terms, term_columns
+from jaxdiet._survey.covariates import Encoding
+from jaxdiet._survey.formulas import expand_terms, term_columns
 from jaxdiet._survey.sample import Sample
 from jaxdiet._tables import numbers
 
@@ -57,7 +58,7 @@ def combine(
         if "estimate" not in result or (fit == 0 and not calibration.is_survey and "se" not in result):
             raise InputError(
                 "The outcome model must return estimates by name, or a DataFrame with the columns 'estimate' and 'se'. "
-                "For people outside the survey it must be the DataFrame: the replicates do not hold their sampling error."
+                "For people outside the survey it must be the DataFrame: the replicates lack their sampling error."
             )
         results.append(result)
         if not np.isfinite(result["estimate"].reindex(results[0].index).to_numpy(float)).all():
@@ -103,7 +104,8 @@ class Regression:
         kept = weighted & np.isfinite(np.c_[self.outcome, calibration.estimate[:, chosen]]).all(axis=1)
         kept &= self.frame.notna().all(axis=1).to_numpy()
         if lost := int(np.sum(weighted & ~kept)):
-            message = f"{self.where} leaves out {counted(lost, 'person', 'people')} who lack the outcome, a covariate or a prediction."
+            people = counted(lost, "person", "people")
+            message = f"{self.where} leaves out {people} who lack the outcome, a covariate or a prediction."
             self.findings.append(Finding("excluded_from_outcome", message))
         encoding, found = Encoding.learn(self.frame[kept], self.terms)
         self.findings += found

@@ -13,7 +13,8 @@ from jaxdiet._analysis.spec import Analysis, ModelSettings
 from jaxdiet._errors import Finding, InputError, counted
 from jaxdiet._names import find_name, match_name
 from jaxdiet._survey.columns import column, people_phrase, select, varies_within
-from jaxdiet._survey.covariates import Encoding, Term, expand_terms, term_columns
+from jaxdiet._survey.covariates import Encoding
+from jaxdiet._survey.formulas import Term, expand_terms, term_columns
 from jaxdiet._survey.recalls import read_recalls
 from jaxdiet._survey.sample import Sample, draw_sample
 from jaxdiet._survey.screening import refuse_degenerate, screen
@@ -173,9 +174,9 @@ def _check_recall_counts(settings: ModelSettings, sample: Sample, people: np.nda
         raise InputError(f"There are {most:,} recalls for {busiest}; the limit is {MAX_RECALLS}. Check [data] person.")
     if most == 1 and not settings.variance_ratio:
         raise InputError(
-            f"Nobody has two recalls ('{sample.id_column}' never repeats), so day-to-day variation cannot be estimated. "
-            "Add second recalls, or, for daily variables, give a ratio of within- to between-person variance from "
-            f"another survey: [model] variance_ratio = {{ {settings.variables[-1]} = 2.0 }}."
+            f"Nobody has two recalls ('{sample.id_column}' never repeats), so day-to-day variation cannot be "
+            "estimated. Add second recalls, or, for daily variables, give a ratio of within- to between-person "
+            f"variance from another survey: [model] variance_ratio = {{ {settings.variables[-1]} = 2.0 }}."
         )
     if most > 1 and settings.variance_ratio:
         raise InputError(
@@ -194,8 +195,8 @@ def _check_size(model: Model, n_people: int) -> None:
     if n_people < (needed := n_coefficients + 2 * n_dims + 5):
         raise InputError(
             f"{counted(n_people, 'person is', 'people are')} too few for {counted(n_dims, 'latent row')} and "
-            f"{counted(n_coefficients, 'covariate column')}, which need {needed} at the very least. Widen the sample, or "
-            "model fewer variables."
+            f"{counted(n_coefficients, 'covariate column')}, which need {needed} at the very least. Widen the sample, "
+            "or model fewer variables."
         )
 
 

@@ -71,7 +71,8 @@ def report_outliers(inputs: Inputs, powers: Float64[np.ndarray, " variable"]) ->
     ids = inputs.sample.ids.iloc[inputs.rows[is_outlier.any(axis=1)]]
     message = (
         f"{counted(int(is_outlier.sum()), 'amount lies', 'amounts lie')} more than {settings.outlier_fence:g} "
-        f"interquartile ranges outside the quartiles on the transformed scale ({counts}; {people_phrase(ids)}). {action}"
+        f"interquartile ranges outside the quartiles on the transformed scale ({counts}; {people_phrase(ids)}). "
+        f"{action}"
     )
     return [Finding("outliers", message)]
 

@@ -25,7 +25,7 @@ from jaxdiet._errors import Finding, counted, label
 from jaxdiet._expressions import parse
 from jaxdiet._names import find_name
 from jaxdiet._survey.columns import column, evaluate, people_phrase
-from jaxdiet._survey.covariates import term_columns
+from jaxdiet._survey.formulas import term_columns
 from jaxdiet._survey.recalls import read_recalls
 from jaxdiet._survey.sample import Sample, whole_sample
 from jaxdiet.core._population import personal_intakes

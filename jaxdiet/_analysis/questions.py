@@ -117,7 +117,9 @@ class Questions:
         located = cells.kind.isin(["mean", "percentile"])
         bounds = np.array([self.quantities.bounds.get(name, (-np.inf, np.inf)) for name in cells.variable])
         return cells.assign(
-            unit=cells.variable.map(self.quantities.units).where(located | (cells.kind == "sd")).fillna("").astype(str),
+            unit=np.where(
+                located | (cells.kind == "sd"), [self.quantities.units.get(x, "") for x in cells.variable], ""
+            ),
             low=np.select([located, cells.kind == "correlation"], [bounds[:, 0], -1], 0),
             high=np.select([located, cells.kind == "sd"], [bounds[:, 1], np.inf], 1),
         )

@@ -72,7 +72,7 @@ class Sampler:
         self._problem = devices.place(inputs.problem, devices.SHARED)
         self._advance: dict[int, Any] = {}
         self._start: Any = None
-        self._structure: Any = None
+        self._shapes: Any = None
 
     def _batches(self, n_fits: int) -> list[Batch]:
         if not n_fits:
@@ -103,8 +103,7 @@ class Sampler:
         tasks = []
         for size, batch in {batch.size: batch for batch in self.replicates[:1] + self.chains[:1]}.items():
             variants = self._variants(batch)
-            shapes = start.eval_shape(self._problem, variants)
-            self._structure = jax.tree.structure(shapes)
+            self._shapes = shapes = start.eval_shape(self._problem, variants)
             carry = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=split), shapes)
             lowered = advance.lower(self._problem, self._clock(0, 0, False), variants, carry)
             tasks.append(lambda size=size, lowered=lowered: self._advance.update({size: lowered.compile()}))
@@ -180,19 +179,26 @@ class Sampler:
             replicate_acceptance=kept(replicates, "acceptance").mean(axis=1) if replicates else np.zeros(0),
         )
 
-    def progress(self) -> list[dict[str, Any]]:
+    def progress(self) -> dict[str, Any]:
         """What a checkpoint holds."""
-        return [
+        batches = [
             {
                 "done": batch.done,
-                "carry": jax.tree.leaves(devices.fetch(batch.carry)),
+                "carry": dict(_named_leaves(devices.fetch(batch.carry))),
                 "kept": {name: np.stack(values) for name, values in batch.kept.items()},
             }
             for batch in self.chains + self.replicates
         ]
+        return {"powers": self.powers, "batches": batches}
 
-    def resume(self, progress: list[dict[str, Any]]) -> None:
-        for batch, saved in zip(self.chains + self.replicates, progress, strict=True):
+    def resume(self, progress: dict[str, Any]) -> None:
+        self.powers = progress["powers"]
+        for batch, saved in zip(self.chains + self.replicates, progress["batches"], strict=True):
             batch.done, batch.kept = saved["done"], {name: list(values) for name, values in saved["kept"].items()}
             if saved["carry"]:
-                batch.carry = devices.place(jax.tree.unflatten(self._structure, saved["carry"]), devices.SPLIT)
+                leaves = [saved["carry"][name] for name, _ in _named_leaves(self._shapes)]
+                batch.carry = devices.place(jax.tree.unflatten(jax.tree.structure(self._shapes), leaves), devices.SPLIT)
+
+
+def _named_leaves(tree: Any) -> list[tuple[str, Any]]:
+    return [(jax.tree_util.keystr(path, simple=True, separator="."), x) for path, x in jax.tree.leaves_with_path(tree)]

@@ -93,8 +93,7 @@ def start_draft(data: Path, file: str, options: ReadOptions) -> tuple[Draft, str
     if frame.empty:
         raise InputError(f"{data} has no rows of data.")
     person, why_person = _person(frame, data)
-    if frame[person].dtype != float or options.missing:
-        frame = read_table(data, options, identifiers=[person]).frame
+    frame = read_table(data, options, identifiers=[person]).frame
     recall = _recall(frame, person, data)
     days = detect_days([name for name in frame.columns if name != person]) if frame[person].is_unique else None
     if days:

@@ -60,8 +60,8 @@ def by_person(
 ) -> pd.Series:
     """One value for each person, in the order of their numbers. `ids` holds each row's identifier."""
     if (differs := varies_within(values, person)).any():
+        people = counted(len(set(person[differs])), "person", "people")
         raise InputError(
-            f"{where}: '{name}' differs between the recalls of {counted(len(set(person[differs])), 'person', 'people')} "
-            f"({a_few(ids[differs].unique())}). {remedy}"
+            f"{where}: '{name}' differs between the recalls of {people} ({a_few(ids[differs].unique())}). {remedy}"
         )
     return values.groupby(person, observed=True).first().reset_index(drop=True)

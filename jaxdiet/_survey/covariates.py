@@ -1,11 +1,10 @@
-"""Covariate formulas, and the standardised model matrix that they describe."""
+"""The standardised model matrix that covariate terms describe."""
 
 import math
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, product
-from typing import Any, NoReturn, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,116 +12,15 @@ from jaxtyping import Float64, Int
 
 from jaxdiet._errors import Finding, InputError, a_few, counted, label
 from jaxdiet._expressions import as_values
+from jaxdiet._survey.collinearity import independent_columns, redundant
+from jaxdiet._survey.formulas import MAX_COLUMNS, TOO_WIDE, Term, column_of
 
 MAX_LEVELS = 100
-MAX_COLUMNS = 300
-MAX_FORMULA_LENGTH = 2_000
-MAX_BRACKETS = 20
-# A column is redundant when earlier ones leave less than this share of its standard deviation unexplained.
-COLLINEAR = 1e-5
 
-# A term multiplies its variables. A variable is a column's name, or "factor(name)".
-Term = tuple[str, ...]
 # A column of the matrix multiplies its parts: a variable's value (level None), or the indicator of one level.
 Parts = tuple[tuple[str, str | None], ...]
 
 _WHERE = "[model] covariates"
-_TOKEN = re.compile(r"`[^`]+`|[\w.]+(?: +[\w.]+)*|\S")
-_FACTOR = re.compile(r"factor\((.+)\)", re.DOTALL)
-_TOO_WIDE = f"the model would have more than {MAX_COLUMNS} columns. Use fewer interactions, or fewer categories."
-
-
-def expand_terms(formulas: Sequence[str], *, where: str) -> tuple[Term, ...]:
-    """The distinct terms of some formulas: main effects first, then two-way interactions, and so on."""
-    terms: list[Term] = []
-    for formula in formulas:
-        terms = _distinct([*terms, *_Formula(formula, where).read()], where)
-    return tuple(sorted(filter(None, terms), key=len))
-
-
-def term_columns(terms: Iterable[Term]) -> tuple[str, ...]:
-    """The data columns that the terms read."""
-    return tuple(dict.fromkeys(_column(variable) for term in terms for variable in term))
-
-
-def _column(variable: str) -> str:
-    return wrapped[1] if (wrapped := _FACTOR.fullmatch(variable)) else variable
-
-
-def _distinct(terms: Iterable[Term], where: str) -> list[Term]:
-    found: dict[frozenset[str], Term] = {}
-    for term in terms:
-        found.setdefault(frozenset(term), tuple(dict.fromkeys(term)))
-        if len(found) >= MAX_COLUMNS:
-            raise InputError(f"{where}: {_TOO_WIDE}")
-    return list(found.values())
-
-
-class _Formula:
-    """A reader of one formula, in which `:` binds tighter than `*`, and `*` than `+`."""
-
-    def __init__(self, text: str, where: str) -> None:
-        if len(text) > MAX_FORMULA_LENGTH:
-            raise InputError(f"{where}: a formula is longer than {MAX_FORMULA_LENGTH:,} characters. Split it up.")
-        self.text, self.where = text, where
-        self.unread = _TOKEN.findall(text)[::-1]
-
-    def read(self) -> list[Term]:
-        terms = self._sum(0)
-        if self.unread:
-            self._refuse(self.unread[-1])
-        return terms
-
-    def _take(self, token: str) -> bool:
-        return self.unread[-1:] == [token] and bool(self.unread.pop())
-
-    def _sum(self, depth: int) -> list[Term]:
-        terms = self._crossing(depth)
-        while self._take("+"):
-            terms = _distinct([*terms, *self._crossing(depth)], self.where)
-        return terms
-
-    def _crossing(self, depth: int) -> list[Term]:
-        terms = self._product(depth)
-        while self._take("*"):
-            others = self._product(depth)
-            terms = _distinct([*terms, *others, *(a + b for a, b in product(terms, others))], self.where)
-        return terms
-
-    def _product(self, depth: int) -> list[Term]:
-        terms = self._operand(depth)
-        while self._take(":"):
-            terms = _distinct((a + b for a, b in product(terms, self._operand(depth))), self.where)
-        return terms
-
-    def _operand(self, depth: int) -> list[Term]:
-        if self._take("1"):
-            return [()]
-        if self._take("("):
-            if depth == MAX_BRACKETS:
-                raise InputError(f"{self.where}: a formula has brackets more than {MAX_BRACKETS} deep.")
-            terms = self._sum(depth + 1)
-        elif self.unread[-2:] == ["(", "factor"]:
-            del self.unread[-2:]
-            terms = [(f"factor({self._name()})",)]
-        else:
-            return [(self._name(),)]
-        if not self._take(")"):
-            self._refuse(self.unread[-1] if self.unread else None)
-        return terms
-
-    def _name(self) -> str:
-        token = self.unread.pop() if self.unread else None
-        if token is None or token.isdigit() or not re.match(r"`.|[\w.]", token):
-            self._refuse(token)
-        return token.strip("`")
-
-    def _refuse(self, token: str | None) -> NoReturn:
-        fault = "ends too soon" if token is None else f"cannot be read at '{token}'"
-        raise InputError(
-            f'{self.where}: "{self.text[:80]}" {fault}. A formula joins column names with +, * and :, and always has '
-            "an intercept. Make logs, powers and the like in [columns], and put an unusual name in `backticks`."
-        )
 
 
 @dataclass(frozen=True)
@@ -158,7 +56,7 @@ class Encoding:
         """Learn from recalls that lack no covariate. Constant and collinear columns are dropped, with a finding."""
         levels = {name: _learn_levels(frame, name) for name in dict.fromkeys(name for term in terms for name in term)}
         findings = [
-            _redundant(_column(name), f"is '{found[0]}' in every analysed recall")
+            redundant(column_of(name), f"is '{found[0]}' in every analysed recall")
             for name, found in levels.items()
             if found is not None and len(found) == 1
         ]
@@ -174,7 +72,7 @@ class Encoding:
         means[0], sds[~varies] = 0, 1
         matrix -= means
         matrix *= varies / sds
-        kept, dropped = _independent_columns(matrix, [_column_name(column) for column in parts])
+        kept, dropped = independent_columns(matrix, [_column_name(column) for column in parts])
         encoding = cls(
             levels,
             tuple(parts[j] for j in kept),
@@ -205,7 +103,7 @@ class Encoding:
 
 
 def _column_name(parts: Parts) -> str:
-    return ":".join(name if level is None else f"{_column(name)}={level}" for name, level in parts) or "intercept"
+    return ":".join(name if level is None else f"{column_of(name)}={level}" for name, level in parts) or "intercept"
 
 
 def _number(text: str) -> float:
@@ -228,7 +126,7 @@ def _categories(column: pd.Series) -> pd.Categorical:
 
 
 def _learn_levels(frame: pd.DataFrame, variable: str) -> tuple[str, ...] | None:
-    name = _column(variable)
+    name = column_of(variable)
     if variable == name and not isinstance(as_values(frame[name]), pd.Categorical):
         return None
     values = _categories(frame[name])
@@ -263,7 +161,7 @@ def _plan_columns(terms: Sequence[Term], levels: Mapping[str, tuple[str, ...] | 
         numbers = frozenset(name for name in term if levels[name] is None)
         categories = {name: found for name in term if (found := levels[name]) and len(found) > 1}
         if math.prod(map(len, categories.values())) > MAX_COLUMNS:
-            raise InputError(f"{_WHERE}: with '{':'.join(term)}', {_TOO_WIDE}")
+            raise InputError(f"{_WHERE}: with '{':'.join(term)}', {TOO_WIDE}")
         subsets = [subset for size in range(len(categories) + 1) for subset in combinations(categories, size)]
         blocks = [{name: categories[name][1:] for name in s} for s in subsets if numbers.union(s) not in covered]
         covered.update(numbers.union(subset) for subset in subsets)
@@ -277,7 +175,7 @@ def _plan_columns(terms: Sequence[Term], levels: Mapping[str, tuple[str, ...] | 
             for choice in product(*(block.get(name, [None]) for name in names)):
                 columns[tuple(zip(names, choice, strict=True))] = term
         if len(columns) > MAX_COLUMNS:
-            raise InputError(f"{_WHERE}: with '{':'.join(term)}', {_TOO_WIDE}")
+            raise InputError(f"{_WHERE}: with '{':'.join(term)}', {TOO_WIDE}")
     return columns
 
 
@@ -314,7 +212,7 @@ def _raw_matrix(
     values = {}
     absent = np.zeros(len(frame), bool)
     for variable, found in levels.items():
-        name = _column(variable)
+        name = column_of(variable)
         if name not in frame:
             raise InputError(f"The model has the covariate '{name}', but the table has no such column.")
         values[variable] = _read_numbers(frame[name], name) if found is None else _read_codes(frame[name], name, found)
@@ -327,34 +225,3 @@ def _raw_matrix(
                 matrix[:, j] *= values[variable] if found is None else values[variable] == found.index(level)
     matrix[absent] = np.nan
     return matrix
-
-
-def _independent_columns(
-    standardised: Float64[np.ndarray, "row coef"], names: Sequence[str]
-) -> tuple[list[int], list[Finding]]:
-    """Keep the intercept and each column that earlier ones do not explain. Constant columns arrive as zeros."""
-    # The triangular factor has the columns' lengths and angles in a fraction of the rows.
-    small = np.asarray(np.linalg.qr(standardised, mode="r")) / math.sqrt(len(standardised))
-    basis = np.empty((len(small), 0))
-    kept, findings = [], []
-    for j in range(1, len(names)):
-        rest = small[:, j] - basis @ (basis.T @ small[:, j])
-        rest -= basis @ (basis.T @ rest)  # a second pass removes the rounding error of the first
-        if (length := np.linalg.norm(rest)) > COLLINEAR:
-            basis = np.column_stack([basis, rest / length])
-            kept.append(j)
-        elif not standardised[:, j].any():
-            findings.append(_redundant(names[j], "is the same in every analysed recall"))
-        else:
-            loadings = np.linalg.lstsq(small[:, kept], small[:, j])[0]
-            others = a_few(repr(names[k]) for k, size in zip(kept, abs(loadings), strict=True) if size > 10 * COLLINEAR)
-            findings.append(_redundant(names[j], f"is collinear with {others}"))
-    return [0, *kept], findings
-
-
-def _redundant(name: str, reason: str) -> Finding:
-    return Finding(
-        "redundant_covariate",
-        f"The covariate column '{name}' {reason}, so it was dropped. "
-        f"Remove it from {_WHERE}, or merge categories that have nobody in them.",
-    )

@@ -116,7 +116,7 @@ def read_amounts(
         ):
             if bad.any():
                 raise InputError(
-                    f"'{name}' has {counted(int(bad.sum()), f'{kind} value')}, such as {a_few(np.unique(values[bad]), 3)} "
-                    f"({people_phrase(ids[bad])}). {remedy}"
+                    f"'{name}' has {counted(int(bad.sum()), f'{kind} value')}, such as "
+                    f"{a_few(np.unique(values[bad]), 3)} ({people_phrase(ids[bad])}). {remedy}"
                 )
     return amounts

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from jaxdiet.core._moments import split_products
+from jaxdiet.core._moments import rotate, split_products
 from jaxdiet.core._state import Consumers, Data, Group, Prior
 from jaxdiet.core._transforms import Transform, standardise
 
@@ -102,12 +102,14 @@ def make_data(
 
     def gather(people: Int[ArrayLike, " person"], rows: Int[ArrayLike, "recall person"]) -> Group:
         x = covariates[rows].mT
+        rotated = rotate(x, weights[people])
         return Group(
             observed=observed[rows].mT,
             eaten=eaten[rows].mT,
             covariates=x,
             weights=weights[people],
-            gram=split_products(x, x, weights[people]),
+            rotated=rotated,
+            gram=split_products(rotated, rotated),
             consumers=consumers
             and consumers.replace(
                 covariates=jnp.asarray(consumers.covariates, x.dtype)[:, people],

@@ -1,5 +1,7 @@
 """Draws from the distributions that the blocks need."""
 
+from functools import reduce
+
 import jax
 import jax.numpy as jnp
 from jax.scipy.special import erfc, ndtri
@@ -10,11 +12,23 @@ from jaxdiet.core._linalg import factors, matmul, solve_gaussian, symmetrise
 # Beyond this bound, u Φ(-bound) nears the smallest float32, and the tail's own expansion is accurate to 1e-4.
 FAR_TAIL = 10.0
 UNIFORM_BITS = 23  # float32 holds these, plus a half, exactly
+# Odeh and Evans (1974): a normal quantile is t - numerator(t) / denominator(t), with t = √(-2 log tail).
+_NUMERATOR = (0.453642210148e-4, 0.0204231210245, 0.342242088547, 1.0, 0.322232431088)
+_DENOMINATOR = (0.38560700634e-2, 0.103537752850, 0.531103462366, 0.588581570495, 0.0993484626060)
 
 
 def upper_tail(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """P(Z > x) for a standard normal Z."""
     return erfc(x * 0.5**0.5) / 2
+
+
+def upper_quantile(share: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """Invert `upper_tail`. In float32, a short formula is as exact as `ndtri` and several times cheaper."""
+    if share.dtype != jnp.float32:
+        return -ndtri(share)
+    t = jnp.sqrt(-2 * jnp.log(jnp.minimum(share, 1 - share)))
+    numerator, denominator = (reduce(lambda total, c: total * t + c, terms) for terms in (_NUMERATOR, _DENOMINATOR))
+    return jnp.where(share < 0.5, 1, -1) * (t - numerator / denominator)
 
 
 def draw_uniform(key: Key[Array, ""], shape: tuple[int, ...], dtype: jnp.dtype) -> Float[Array, "*shape"]:
@@ -43,9 +57,9 @@ def normal_above(bound: Float[Array, "*shape"], share: Float[Array, "*shape"]) -
     """The x with P(Z > x | Z > bound) = share. A uniform share makes it a truncated normal draw."""
     limits = jnp.finfo(share.dtype)
     share = jnp.maximum(share, limits.eps / 2)
-    near = -ndtri(jnp.clip(share * upper_tail(bound), limits.tiny, 1 - limits.eps / 2))
-    square = jnp.maximum(bound, FAR_TAIL) ** 2
-    far = jnp.sqrt(square - 2 * jnp.log(share) / (1 + 1 / square))
+    near = upper_quantile(jnp.minimum(share * upper_tail(jnp.minimum(bound, FAR_TAIL)), 1 - limits.eps / 2))
+    square, depth = jnp.maximum(bound, FAR_TAIL) ** 2, -jnp.log(share)
+    far = jnp.sqrt(square + 2 * depth * (1 - 1 / (square + 1 + depth)))
     return jnp.maximum(jnp.where(bound > FAR_TAIL, far, near), bound)
 
 

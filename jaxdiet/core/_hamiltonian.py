@@ -29,5 +29,6 @@ def hamiltonian_move(
     )
     # The target changes whenever another block moves, so blackjax's cached gradient cannot be carried over.
     start = blackjax().hmc.init(origin, log_density)
-    end, info = blackjax().hmc.build_kernel()(key, start, log_density, step_size, metric, n_steps)
+    with jax.default_matmul_precision("highest"):  # for the kinetic energy
+        end, info = blackjax().hmc.build_kernel()(key, start, log_density, step_size, metric, n_steps)
     return end.position, Info(info.acceptance_rate.astype(origin.dtype), info.is_divergent)

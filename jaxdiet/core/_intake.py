@@ -26,7 +26,7 @@ def usual_intake(
 
     It is averaged over the levels of `covariates`, such as weekday and weekend with weights 4 and 3.
     """
-    weights = jnp.ones(len(covariates)) if level_weights is None else jnp.asarray(level_weights, effects.dtype)
+    weights = jnp.asarray([1] * len(covariates) if level_weights is None else level_weights, effects.dtype)
     return intake_at(parameters, transform, covariates, weights, effects, is_consumer, back_transform)
 
 

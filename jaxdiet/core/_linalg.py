@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.custom_batching import custom_vmap
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 matmul = partial(jnp.matmul, precision="highest")
 einsum = partial(jnp.einsum, precision="highest")
@@ -46,6 +46,22 @@ def _as_batched(result: Any) -> tuple[Any, Any]:
     return result, jax.tree.map(lambda _: True, result)
 
 
+@custom_vmap
+def set_row(
+    array: Float[Array, "*batch row n"], values: Float[Array, "*batch n"], row: Int[Array, ""]
+) -> Float[Array, "*batch row n"]:
+    """Replace a row, the same in every member of a batch. JAX's own rule for `vmap` would make this a scatter."""
+    return lax.dynamic_update_index_in_dim(
+        array, values[..., None, :], row, array.ndim - 2, allow_negative_indices=False
+    )
+
+
+@set_row.def_vmap
+def _set_rows(size: int, batched: list[bool], array: Array, values: Array, row: Array) -> tuple[Array, bool]:
+    assert not batched[2]
+    return set_row(*_all_batched(size, batched[:2], (array, values)), row), True
+
+
 def symmetrise(matrix: Float[Array, "*batch n n"]) -> Float[Array, "*batch n n"]:
     return (matrix + matrix.mT) / 2
 
@@ -70,8 +86,23 @@ eigh = unbatched_on_cpu(lambda matrix: tuple(jnp.linalg.eigh(matrix)))
 
 def inverse(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
     """The inverse of a positive definite matrix."""
-    _, root = factors(matrix)
-    return matmul(root.T, root)
+    return _transposed_square(factors(matrix)[1])
+
+
+def _transposed_square(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
+    # On a CPU, a product whose left factor is transposed takes a slow path, unless the transpose is made first.
+    return matmul(lax.optimization_barrier(matrix.T), matrix)
+
+
+@jax.custom_jvp
+def square(factor: Float[Array, "n n"]) -> Float[Array, "n n"]:
+    """factor @ factor', with a derivative that takes one product and not two."""
+    return matmul(factor, factor.T)
+
+
+@square.defjvp
+def _square_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    return square(*primals), 2 * symmetrise(matmul(tangents[0], primals[0].T))
 
 
 @unbatched_on_cpu
@@ -89,7 +120,7 @@ def _deviance(
     covariance: Float[Array, "n n"], moments: Float[Array, "n n"]
 ) -> tuple[Float[Array, ""], Float[Array, "n n"], Float[Array, "n n"]]:
     lower, root = factors(covariance)
-    precision = matmul(root.T, root)
+    precision = _transposed_square(root)
     product = matmul(precision, moments)
     return jnp.sum(2 * jnp.log(jnp.diagonal(lower)) + (jnp.diagonal(product) - 1)), precision, product
 

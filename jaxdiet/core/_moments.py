@@ -6,10 +6,13 @@ of them are N(0, Σε). Sums are kept apart for the two kinds.
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from jaxdiet.core._linalg import einsum, inverse, matmul
 from jaxdiet.core._state import Data, Group, Parameters, State
+
+FEW_RECALLS = 4  # up to here, one fused loop is quicker than a matrix product
 
 
 def predictor(parameters: Parameters, group: Group) -> Float[Array, "recall dim person"]:
@@ -23,14 +26,37 @@ def residuals(state: State, data: Data) -> list[Float[Array, "recall dim _person
     return [w - predictor(state.parameters, group) for w, group in zip(state.latent, data.groups, strict=True)]
 
 
+def rotate(
+    values: Float[Array, "recall a person"], weights: Float[Array, " person"]
+) -> Float[Array, "recall a person"]:
+    """Each person's scaled mean followed by their contrasts (Helmert's rotation), times the root of their weight."""
+    n_recalls = len(values)
+    rotation = np.tri(n_recalls, k=-1) - np.diag(np.arange(n_recalls))
+    rotation[0] = 1
+    rotation = (rotation / np.linalg.norm(rotation, axis=1, keepdims=True)).astype(values.dtype)
+    if n_recalls > FEW_RECALLS:
+        return einsum("jk,kan->jan", rotation, values) * jnp.sqrt(weights)
+    return sum(column[:, None, None] * day for column, day in zip(rotation.T, values, strict=True)) * jnp.sqrt(weights)
+
+
 def split_products(
-    left: Float[Array, "recall a person"], right: Float[Array, "recall b person"], weights: Float[Array, " person"]
+    left: Float[Array, "recall a person"], right: Float[Array, "recall b person"]
 ) -> Float[Array, "2 a b"]:
-    """Weighted sums of outer products: of the scaled person means, and of the within-person contrasts."""
-    left = left * weights
-    between = matmul(left.sum(axis=0), right.sum(axis=0).T) / len(left)
-    within = einsum("kan,kbn->kab", left, right).sum(axis=0) - between if len(left) > 1 else jnp.zeros_like(between)
-    return jnp.stack([between, within])
+    """Sums of outer products of rotated values: of the means, and of the contrasts."""
+    products = einsum("kan,kbn->kab", left, right)
+    return jnp.stack([products[0], products[1:].sum(axis=0)])
+
+
+def latent_products(
+    latent: tuple[Float[Array, "recall dim _person"], ...], data: Data
+) -> tuple[Float[Array, "group+1 coef coef"], Float[Array, "group+1 coef dim"], Float[Array, "group+1 dim dim"]]:
+    """X'wX, X'wW and W'wW, pooled. They do not depend on β, so within a sweep XLA works them out once."""
+    rotated = [rotate(w, group.weights) for w, group in zip(latent, data.groups, strict=True)]
+    return (
+        pool([group.gram for group in data.groups]),
+        pool([split_products(group.rotated, w) for group, w in zip(data.groups, rotated, strict=True)]),
+        pool([split_products(w, w) for w in rotated]),
+    )
 
 
 def pool(products: list[Float[Array, "2 a b"]]) -> Float[Array, "group+1 a b"]:

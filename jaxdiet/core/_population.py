@@ -6,14 +6,13 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.scipy.special import erfinv
 from jaxtyping import Array, Bool, Float, Int, Key, UInt32
 
 from jaxdiet.core._blocks.consumers import consumer_probability, update_consumers
 from jaxdiet.core._blocks.effects import update_effects
 from jaxdiet.core._blocks.latent import update_latent_collapsed
 from jaxdiet.core._chunks import Problem
-from jaxdiet.core._draws import to_uniform
+from jaxdiet.core._draws import to_uniform, upper_quantile
 from jaxdiet.core._intake import intake_at
 from jaxdiet.core._linalg import factors, matmul
 from jaxdiet.core._samplers import sweep
@@ -48,7 +47,7 @@ def population_intakes(
     """
     dtype, n_dims = parameters.coefficients.dtype, len(parameters.effect_covariance)
     uniforms = to_uniform(digits ^ shift[:, None], dtype)
-    effects = matmul(2**0.5 * factors(parameters.effect_covariance)[0], erfinv(2 * uniforms[:n_dims] - 1))
+    effects = matmul(factors(parameters.effect_covariance)[0], upper_quantile(uniforms[:n_dims]))
     is_consumer = None
     if parameters.consumer_coefficients is not None and people.consumers is not None:
         is_consumer = (

@@ -24,10 +24,12 @@ def initial_parameters(key: Key[Array, ""], data: Data) -> Parameters:
     latent = [_plain_latent(group) for group in data.groups]
     scatter = sum(einsum("kan,kbn->ab", w, w) for w in latent) / sum(w[:, 0].size for w in latent)
 
-    # Episodic rows start uncorrelated, which satisfies the pattern of Σε.
     row = np.arange(data.n_dims)
     daily, indicator = row >= 2 * data.n_foods, (row < 2 * data.n_foods) & (row % 2 == 0)
-    total = jnp.where(np.eye(data.n_dims, dtype=bool), 2, jnp.where(daily[:, None] & daily, 0.95 * scatter, 0))
+    # Different foods start slightly correlated: that keeps the pattern of Σε, and avoids r = 0, where θ is undefined.
+    other_food = ~daily[:, None] & ~daily & (row[:, None] // 2 != row // 2)
+    between_rows = jnp.where(daily[:, None] & daily, 0.95 * scatter, jnp.where(other_food, 0.4 / data.n_dims, 0))
+    total = jnp.where(np.eye(data.n_dims, dtype=bool), 2, between_rows)
     within = jnp.where(indicator, 0.5**0.5, jnp.sqrt(1 - share))
     consumers = data.groups[0].consumers
     return Parameters(

@@ -61,8 +61,10 @@ class Group(_Replaceable):
     eaten: Bool[Array, "recall food person"]
     covariates: Float[Array, "recall coef person"]
     weights: Float[Array, " person"]
+    rotated: Float[Array, "recall coef person"]
+    """The covariates' scaled person means and within-person contrasts, times the root of the weights."""
     gram: Float[Array, "2 coef coef"]
-    """X'wX of the scaled person means, and of the within-person contrasts."""
+    """X'wX of those means, and of those contrasts."""
     consumers: Consumers | None = None
 
     @property

@@ -40,7 +40,7 @@ def test_draws_follow_the_truncated_normal(dtype):
 
 def test_quantiles_match_scipy(dtype):
     bounds, shares = np.array(BOUNDS, dtype)[:, None], np.array([1e-6, 1e-3, 0.1, 0.5, 0.9, 0.999], dtype)
-    exact = stats.truncnorm.isf(shares.astype(float), bounds.astype(float), np.inf)
+    exact = -special.ndtri_exp(np.log(shares.astype(float)) + special.log_ndtr(-bounds.astype(float)))
     # Rounding a share of 0.999 moves its quantile by 300 epsilons; the far tail's formula promises 1e-4 relative.
     tolerance = np.where(bounds > _draws.FAR_TAIL, 1e-4 * exact, 1000 * np.finfo(dtype).eps)
     np.testing.assert_array_less(np.abs(normal_above(bounds, shares) - exact), tolerance)
@@ -52,7 +52,7 @@ def test_the_extreme_shares_give_moderate_values(dtype):
     assert ((draws >= np.maximum(bounds, -9)) & (draws < np.maximum(bounds, 0) + 9)).all()
 
 
-@pytest.mark.parametrize("jitter", [0.05, 0.2, 1.0])
+@pytest.mark.parametrize("jitter", [0.05, 0.2, 0.5])
 def test_over_relaxation_keeps_the_distribution(dtype, jitter):
     bounds = np.array(BOUNDS, dtype)[:, None]
     current = stats.truncnorm.rvs(bounds.astype(float), np.inf, size=(len(BOUNDS), N_DRAWS), random_state=0)

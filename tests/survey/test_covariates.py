@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from jaxdiet._errors import InputError
-from jaxdiet._survey.covariates import Encoding, expand_terms, term_columns
+from jaxdiet._survey.covariates import Encoding
+from jaxdiet._survey.formulas import expand_terms, term_columns
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -6,7 +6,7 @@ from jaxtyping import Array, Key
 
 from jaxdiet.core._draws import draw_gaussian
 from jaxdiet.core._linalg import einsum
-from jaxdiet.core._moments import collapsed_precisions, pool, split_products
+from jaxdiet.core._moments import collapsed_precisions, latent_products
 from jaxdiet.core._state import Data, State
 
 PULL = -0.8  # over-relaxation, as for W
@@ -33,9 +33,12 @@ def _update(key: Key[Array, ""], state: State, data: Data, *, pull: float) -> St
     current = state.parameters.coefficients
     of_error, of_means = collapsed_precisions(state.parameters, data)
     precisions = jnp.concatenate([of_means, of_error[None]])
-    grams = pool([group.gram for group in data.groups])
-    crosses = pool([split_products(g.covariates, w, g.weights) for g, w in zip(data.groups, state.latent, strict=True)])
-    precision = sum(map(jnp.kron, grams, precisions))
+    grams, crosses, _ = latent_products(state.latent, data)
+    # This is a sum of Kronecker products. Laying the factors out as whole rows first lets XLA vectorise it.
+    left, right = jax.lax.optimization_barrier(
+        (jnp.repeat(grams, data.n_dims, axis=2), jnp.tile(precisions, len(current)))
+    )
+    precision = sum(a[:, None] * b for a, b in zip(left, right, strict=True)).reshape(current.size, current.size)
     shift = einsum("tac,tcd->ad", crosses, precisions)
     included = data.included.ravel()
     identity = jnp.eye(current.size, dtype=current.dtype)

@@ -8,8 +8,8 @@ from jaxtyping import Array, Float, Key
 from jaxdiet.core._draws import draw_inverse_wishart
 from jaxdiet.core._frame import displacement
 from jaxdiet.core._hamiltonian import hamiltonian_move
-from jaxdiet.core._linalg import congruence, deviance, factors, matmul, symmetrise
-from jaxdiet.core._moments import counts, pool, predictor, split_products
+from jaxdiet.core._linalg import congruence, deviance, factors, matmul, square, symmetrise
+from jaxdiet.core._moments import counts, latent_products
 from jaxdiet.core._pattern import impose
 from jaxdiet.core._state import Data, Parameters, State
 
@@ -24,8 +24,8 @@ def gaussian_terms(
     Returns (a, b), S and c for: each group's scaled means; the contrasts with the prior of Σε; the prior of Σu.
     """
     prior = data.prior
-    residuals = [w - predictor(parameters, group) for w, group in zip(latent, data.groups, strict=True)]
-    products = pool([split_products(r, r, group.weights) for r, group in zip(residuals, data.groups, strict=True)])
+    beta, (grams, crosses, squares) = parameters.coefficients, latent_products(latent, data)
+    products = symmetrise(squares + matmul(beta.T, matmul(grams, beta) - 2 * crosses))
     within = products[-1] + prior.error_scale * jnp.eye(data.n_dims, dtype=products.dtype)
     people, contrasts = counts(data)
     return (
@@ -68,7 +68,7 @@ def update_covariances(key: Key[Array, ""], state: State, data: Data) -> State:
     def place(position: Float[Array, "2 dim dim"]) -> tuple[Array, Array, Array]:
         effect_change, error_change = displacement(frame, position)
         factor = jnp.where(identity, start_factor * jnp.exp(effect_change / 2), start_factor + below * effect_change)
-        return size * matmul(factor, factor.T), error_change, jnp.sum(jacobian * effect_change)
+        return size * square(factor), error_change, jnp.sum(jacobian * effect_change)
 
     def log_density(position: Float[Array, "2 dim dim"]) -> Float[Array, ""]:
         effect, error_change, log_jacobian = place(position)

@@ -1,0 +1,112 @@
+"""Covariate formulas, and the terms that they expand to."""
+
+import re
+from collections.abc import Iterable, Sequence
+from itertools import product
+from typing import NoReturn
+
+from jaxdiet._errors import InputError
+
+MAX_COLUMNS = 300
+MAX_FORMULA_LENGTH = 2_000
+MAX_BRACKETS = 20
+TOO_WIDE = f"the model would have more than {MAX_COLUMNS} columns. Use fewer interactions, or fewer categories."
+
+# A term multiplies its variables. A variable is a column's name, or "factor(name)".
+Term = tuple[str, ...]
+
+_TOKEN = re.compile(r"`[^`]+`|[\w.]+(?: +[\w.]+)*|\S")
+_FACTOR = re.compile(r"factor\((.+)\)", re.DOTALL)
+
+
+def expand_terms(formulas: Sequence[str], *, where: str) -> tuple[Term, ...]:
+    """The distinct terms of some formulas: main effects first, then two-way interactions, and so on."""
+    terms: list[Term] = []
+    for formula in formulas:
+        terms = _distinct([*terms, *_Formula(formula, where).read()], where)
+    return tuple(sorted(filter(None, terms), key=len))
+
+
+def term_columns(terms: Iterable[Term]) -> tuple[str, ...]:
+    """The data columns that the terms read."""
+    return tuple(dict.fromkeys(column_of(variable) for term in terms for variable in term))
+
+
+def column_of(variable: str) -> str:
+    return wrapped[1] if (wrapped := _FACTOR.fullmatch(variable)) else variable
+
+
+def _distinct(terms: Iterable[Term], where: str) -> list[Term]:
+    found: dict[frozenset[str], Term] = {}
+    for term in terms:
+        found.setdefault(frozenset(term), tuple(dict.fromkeys(term)))
+        if len(found) >= MAX_COLUMNS:
+            raise InputError(f"{where}: {TOO_WIDE}")
+    return list(found.values())
+
+
+class _Formula:
+    """A reader of one formula, in which `:` binds tighter than `*`, and `*` than `+`."""
+
+    def __init__(self, text: str, where: str) -> None:
+        if len(text) > MAX_FORMULA_LENGTH:
+            raise InputError(f"{where}: a formula is longer than {MAX_FORMULA_LENGTH:,} characters. Split it up.")
+        self.text, self.where = text, where
+        self.unread = _TOKEN.findall(text)[::-1]
+
+    def read(self) -> list[Term]:
+        terms = self._sum(0)
+        if self.unread:
+            self._refuse(self.unread[-1])
+        return terms
+
+    def _take(self, token: str) -> bool:
+        return self.unread[-1:] == [token] and bool(self.unread.pop())
+
+    def _sum(self, depth: int) -> list[Term]:
+        terms = self._crossing(depth)
+        while self._take("+"):
+            terms = _distinct([*terms, *self._crossing(depth)], self.where)
+        return terms
+
+    def _crossing(self, depth: int) -> list[Term]:
+        terms = self._product(depth)
+        while self._take("*"):
+            others = self._product(depth)
+            terms = _distinct([*terms, *others, *(a + b for a, b in product(terms, others))], self.where)
+        return terms
+
+    def _product(self, depth: int) -> list[Term]:
+        terms = self._operand(depth)
+        while self._take(":"):
+            terms = _distinct((a + b for a, b in product(terms, self._operand(depth))), self.where)
+        return terms
+
+    def _operand(self, depth: int) -> list[Term]:
+        if self._take("1"):
+            return [()]
+        if self._take("("):
+            if depth == MAX_BRACKETS:
+                raise InputError(f"{self.where}: a formula has brackets more than {MAX_BRACKETS} deep.")
+            terms = self._sum(depth + 1)
+        elif self.unread[-2:] == ["(", "factor"]:
+            del self.unread[-2:]
+            terms = [(f"factor({self._name()})",)]
+        else:
+            return [(self._name(),)]
+        if not self._take(")"):
+            self._refuse(self.unread[-1] if self.unread else None)
+        return terms
+
+    def _name(self) -> str:
+        token = self.unread.pop() if self.unread else None
+        if token is None or token.isdigit() or not re.match(r"`.|[\w.]", token):
+            self._refuse(token)
+        return token.strip("`")
+
+    def _refuse(self, token: str | None) -> NoReturn:
+        fault = "ends too soon" if token is None else f"cannot be read at '{token}'"
+        raise InputError(
+            f'{self.where}: "{self.text[:80]}" {fault}. A formula joins column names with +, * and :, and always has '
+            "an intercept. Make logs, powers and the like in [columns], and put an unusual name in `backticks`."
+        )

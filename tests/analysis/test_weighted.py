@@ -1,0 +1,61 @@
+"""Weighted statistics, against NumPy's."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from jaxdiet._analysis import weighted
+from jaxdiet._analysis.population import allocate
+
+PROPERTY = settings(derandomize=True, deadline=None, max_examples=60, database=None)
+
+
+@PROPERTY
+@given(st.integers(1, 400), st.integers(0, 2**32 - 1), st.booleans())
+def test_describe_matches_numpy(size, seed, has_ties):
+    random = np.random.default_rng(seed)
+    values = random.normal(0, 3, size).astype(np.float32)
+    values = values.round() if has_ties else values
+    weights = random.integers(0, 5, size) + np.eye(size)[0]  # whole numbers add up exactly
+    percents = np.array([0.13, 5.01, 50.01, 99.87])
+    mean, sd, *found = weighted.describe(values, weights, percents)
+    assert mean == pytest.approx(np.average(values, weights=weights), abs=1e-5)
+    assert sd == pytest.approx(np.sqrt(np.cov(values, aweights=weights, ddof=0)), abs=1e-5)
+    assert found == list(np.percentile(values.astype(float), percents, weights=weights, method="inverted_cdf"))
+
+
+def test_undefined_values_are_passed_over():
+    values, weights = np.array([1, np.nan, 3, np.inf]), np.array([1.0, 9, 3, 9])
+    assert list(weighted.describe(values, weights, np.array([20, 30]))) == pytest.approx([2.5, 0.75**0.5, 1, 3])
+    assert weighted.mean(values, weights) == 2.5
+    assert np.isnan(weighted.describe(values, 0 * weights, np.array([50]))).all()
+
+
+@pytest.mark.parametrize("n_missing", [0, 20])
+def test_correlations_match_numpy(n_missing):
+    random = np.random.default_rng(0)
+    rows, weights = 1_000 + random.normal(size=(3, 3)) @ random.normal(size=(3, 500)), random.random(500)
+    covariance = np.cov(rows[:, n_missing:], aweights=weights[n_missing:])
+    rows[0, :n_missing] = np.nan
+    found = weighted.correlations([*rows, np.full(500, 5.0)], weights)
+    np.testing.assert_allclose(found[0, :3], covariance[0] / np.sqrt(covariance[0, 0] * np.diag(covariance)), atol=1e-4)
+    assert np.isnan(found[3]).all()
+
+
+def test_joint_exceedance_counts_ties_as_reaching():
+    random = np.random.default_rng(0)
+    rows, weights = np.minimum(random.normal(size=(3, 2_000)), 0.3).astype(np.float32), random.random(2_000)
+    cuts = np.percentile(rows, weighted.PERCENTS, axis=1, method="inverted_cdf")
+    expected = [np.average((cut[:, None] <= rows).all(axis=0), weights=weights) for cut in cuts]
+    np.testing.assert_allclose(weighted.joint_exceedance(list(rows), cuts.T, weights), expected)
+    assert expected[-1] > 0.03
+
+
+@PROPERTY
+@given(st.lists(st.floats(1e-3, 1e3), min_size=1, max_size=50), st.integers(0, 1_000))
+def test_everyone_gets_a_point_and_the_rest_go_by_share(shares, spare):
+    shares = np.array(shares)
+    counts = allocate(shares, len(shares) + spare)
+    assert counts.sum() == len(shares) + spare
+    assert np.abs(counts - 1 - spare * shares / shares.sum()).max() <= 1 + 1e-9
