@@ -17,7 +17,7 @@ FISH, IRON = Item("fish", 3.0, 0.6, 0.3, chance=0.5, never=NEVER), Item("iron", 
 
 
 def never_consumers(seed: int) -> dict[str, float]:
-    one = simulate_survey([FISH, IRON], people=4_000, recalls=6, seed=seed)
+    one = simulate_survey([FISH, IRON], people=8_000, recalls=6, seed=seed)
     table = jaxdiet.run(changed(one.analysis, model={"never_consumers": ["fish"]}), data=one.recalls).estimates
     row = table[table.statistic == "never_share"].iloc[0]
     return {
@@ -28,7 +28,7 @@ def never_consumers(seed: int) -> dict[str, float]:
 
 
 def calibration(seed: int) -> dict[str, float]:
-    one = simulate_survey([Item("fruit", 1.0, 0.8, 0.3, chance=0.5), IRON], people=3_000, recalls=2, seed=seed)
+    one = simulate_survey([Item("fruit", 1.0, 0.8, 0.3, chance=0.5), IRON], people=12_000, recalls=2, seed=seed)
     usual = one.usual
     outcome = usual[["person"]].assign(y=SLOPE * usual.iron + np.random.default_rng(seed).normal(0, 4, len(usual)))
     predict = {"variables": ["fruit"], "outcomes": {"y": {"exposures": "iron", "covariates": ["age", "sex"]}}}

@@ -1,7 +1,7 @@
 """Rank-normalised R-hat and effective sample sizes (Vehtari et al., 2021).
 
 blackjax has these too, but compiles them anew for each length of chain, which would take longer than the sampling
-between two looks. The tests hold these to its values.
+between two looks. The tests hold these to ArviZ's values.
 """
 
 from typing import NamedTuple
@@ -11,9 +11,11 @@ from jaxtyping import Float, Float64
 from scipy import fft
 from scipy.special import ndtri
 
+from jaxdiet._analysis.threads import in_threads
+
 Chains = Float[np.ndarray, "parameter chain draw"]
 PerParameter = Float64[np.ndarray, " parameter"]
-_BLOCK = 256  # parameters at a time, to bound the memory
+_BLOCK = 64  # parameters at a time, to bound the memory
 
 
 class Diagnostics(NamedTuple):
@@ -25,21 +27,22 @@ class Diagnostics(NamedTuple):
 
 
 def diagnose(draws: Float[np.ndarray, "chain draw parameter"]) -> Diagnostics:
-    _, n_draws, n_parameters = draws.shape
-    half = n_draws // 2
-    found = np.full((3, n_parameters), np.nan)
+    found = np.full((3, draws.shape[-1]), np.nan)
     moving = np.flatnonzero(np.ptp(draws, axis=(0, 1)) > 0)
-    for first in range(0, len(moving), _BLOCK):
-        block = moving[first : first + _BLOCK]
-        whole = np.moveaxis(draws[:, :, block], -1, 0)
-        split = np.concatenate([whole[:, :, :half], whole[:, :, n_draws - half :]], axis=1)
-        scores = _normal_scores(split)
-        low, median, high = np.quantile(split, [0.05, 0.5, 0.95], axis=(1, 2), keepdims=True)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            rhat = np.maximum(_rhat(scores), _rhat(_normal_scores(np.abs(split - median))))
-            tail = np.fmin(effective_size(1.0 * (split <= low)), effective_size(1.0 * (split <= high)))
-            found[:, block] = rhat, effective_size(scores), tail
+    blocks = np.array_split(moving, 1 + len(moving) // _BLOCK)
+    found[:, moving] = np.hstack(in_threads(lambda block: _diagnose(np.moveaxis(draws[..., block], -1, 0)), blocks))
     return Diagnostics(*found)
+
+
+def _diagnose(chains: Chains) -> Float64[np.ndarray, "3 parameter"]:
+    half = chains.shape[2] // 2
+    split = np.concatenate([chains[..., :half], chains[..., -half:]], axis=1)
+    scores = _normal_scores(split)
+    low, median, high = np.quantile(split, [0.05, 0.5, 0.95], axis=(1, 2), keepdims=True)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        rhat = np.maximum(_rhat(scores), _rhat(_normal_scores(np.abs(split - median))))
+        tail = np.fmin(effective_size(1.0 * (split <= low)), effective_size(1.0 * (split <= high)))
+        return np.array([rhat, effective_size(scores), tail])
 
 
 def _normal_scores(chains: Chains) -> Chains:

@@ -1,6 +1,5 @@
 """Weighted statistics of many points, quickly. Values that are not finite are passed over."""
 
-import sys
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +8,6 @@ from jaxtyping import Float, Float64
 Points = Float[np.ndarray, " point"]
 PERCENTS = np.arange(1, 100)
 _RUN = 32
-_HIGH, _LOW = (1, 0) if sys.byteorder == "little" else (0, 1)
 
 
 def _finite(values: Points, weights: Points) -> tuple[Points, Points]:
@@ -17,29 +15,24 @@ def _finite(values: Points, weights: Points) -> tuple[Points, Points]:
     return (values, weights) if is_finite.all() else (values[is_finite], weights[is_finite])
 
 
-def _ordinal(bits: np.ndarray) -> np.ndarray:
-    """Between a float32's bits and integers in the same order. It is its own inverse."""
-    return bits ^ ((bits >> 31) & 0x7FFFFFFF)
-
-
 def describe(
     values: Points, weights: Points, percents: Float[np.ndarray, " percent"]
 ) -> Float64[np.ndarray, " percent+2"]:
     """The mean, the standard deviation, and for each percent the smallest value that reaches it.
 
-    Each value and its weight are packed in one 64-bit integer, so that a plain sort, several times quicker than an
-    indirect one, carries the weights along.
+    Each value's bits go above its weight's in one float64, which then has the value's order. A plain sort, several
+    times quicker than an indirect one, so carries the weights along.
     """
     values, weights = _finite(values.astype(np.float32, copy=False), weights.astype(np.float32, copy=False))
     if not weights.any():
         return np.full(2 + len(percents), np.nan)
     # Padding has no weight, so it can be no percentile.
-    pairs = np.empty((-(-len(values) // _RUN) * _RUN, 2), np.int32)
-    pairs[: len(values), _HIGH], pairs[: len(values), _LOW] = _ordinal(values.view(np.int32)), weights.view(np.int32)
-    pairs[len(values) :] = 0
-    pairs.view(np.int64).sort(axis=0)
+    pairs = np.zeros(-(-len(values) // _RUN) * _RUN, np.uint64)
+    np.left_shift(values.view(np.uint32), 32, out=pairs[: len(values)], dtype=np.uint64)
+    pairs[: len(values)] |= weights.view(np.uint32)
+    pairs.view(np.float64).sort()
     # Running sums are slow, so they are formed over runs of points, and then only within the runs that matter.
-    runs = np.ascontiguousarray(pairs[:, _LOW]).view(np.float32).reshape(-1, _RUN)
+    runs = pairs.astype(np.uint32).view(np.float32).reshape(-1, _RUN)
     totals = runs @ np.ones(_RUN, np.float32)
     running = np.cumsum(totals, dtype=np.float64)
     targets = np.append(percents, 50) / 100 * running[-1]
@@ -47,12 +40,11 @@ def describe(
     within = np.cumsum(runs[run], axis=1, dtype=np.float64)
     wanting = np.minimum(targets - (running[run] - totals[run]), within[:, -1])
     places = run * _RUN + np.sum(within < wanting[:, None], axis=1)
-    quantiles = _ordinal(pairs[places, _HIGH]).view(np.float32)
+    quantiles = (pairs[places] >> 32).astype(np.uint32).view(np.float32)
     # Measuring from the median keeps float32's digits, and makes a constant's spread exactly 0.
     gaps = values - quantiles[-1]
-    weighted = gaps * weights
-    shift = weighted.sum() / running[-1]
-    variance = np.sum(weighted * gaps) / running[-1] - shift**2
+    shift = gaps @ weights / running[-1]
+    variance = np.square(gaps, out=gaps) @ weights / running[-1] - shift**2
     return np.concatenate([[quantiles[-1] + shift, np.sqrt(max(variance, 0))], quantiles[:-1]])
 
 

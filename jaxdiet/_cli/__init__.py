@@ -1,5 +1,7 @@
 """The command line: a thin layer over the library. Heavy modules load only once a command needs them."""
 
+import atexit
+import gc
 import sys
 
 from rich.console import Console
@@ -14,6 +16,9 @@ __all__ = ["analysing", "main", "preparing"]
 
 def main() -> None:
     """Exit 2 if the input is at fault and 1 if the work failed, each with one message and no traceback."""
+    # Importing and tracing make a million lasting objects, which the collector would keep searching for nothing.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="jaxdiet")
     except (InputError, FitError) as error:

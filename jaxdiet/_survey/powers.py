@@ -7,7 +7,7 @@ from scipy.special import boxcox, inv_boxcox, ndtri
 GRID = np.linspace(0, 1, 101)
 _PERCENTS = np.arange(1, 100)
 _SCORES = ndtri((_PERCENTS - 0.375) / 99.25)
-_RUN = 16  # rows summed at a time in the coarse pass of `_percentiles`
+_RUN = 8  # rows summed at a time in the coarse pass of `_percentiles`
 
 
 def percentile_powers(
@@ -39,15 +39,20 @@ def _percentiles(
 ) -> Float64[np.ndarray, "99 fit"]:
     """The smallest values that reach each share of the weight. Running sums are formed only around those shares."""
     order = np.argsort(values)
-    runs = weights.take(np.r_[order, len(order) : len(weights)], axis=0).reshape(-1, _RUN, weights.shape[1])
-    totals = (np.ones(_RUN, np.float32) @ runs).T.astype(np.float64)
-    ends = np.cumsum(totals, axis=1)
-    targets = ends[:, -1:] * _PERCENTS / 100
-    run = np.array([np.searchsorted(*pair) for pair in zip(ends, targets, strict=True)])
-    fit = np.arange(len(ends))[:, None]
-    wanting = targets - (ends - totals)[fit, run]
-    within = np.sum(np.cumsum(runs[run, :, fit], axis=-1) < wanting[..., None], axis=-1)
-    return values[order[np.minimum(run * _RUN + np.minimum(within, _RUN - 1), len(order) - 1)]].T
+    ranked, n_fits = weights.take(np.r_[order, len(order) : len(weights)], axis=0), weights.shape[1]
+    totals = (np.ones(_RUN, np.float32) @ ranked.reshape(-1, _RUN, n_fits)).T.ravel()
+    # The fits' runs are laid end to end, so that one search serves them all.
+    starts = np.concatenate([[0], np.cumsum(totals, dtype=np.float64)])
+    limits = starts[:: len(totals) // n_fits]
+    targets = limits[:-1, None] + np.diff(limits)[:, None] * _PERCENTS / 100
+    place = np.searchsorted(starts, targets) - 1
+    fit, run = np.divmod(place, len(totals) // n_fits)
+    wanting, first = (targets - starts[place]).astype(np.float32), run * _RUN * n_fits + fit
+    within = np.zeros(run.shape, np.int8)
+    for step in range(_RUN - 1):
+        wanting -= ranked.ravel()[step * n_fits :].take(first)
+        within += wanting > 0
+    return values[order[np.minimum(run * _RUN + within, len(order) - 1)]].T
 
 
 def fences(amounts: Float[np.ndarray, " row"], power: float, multiple: float) -> tuple[float, float]:

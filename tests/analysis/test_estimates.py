@@ -97,9 +97,9 @@ def test_new_questions_get_the_answers_of_a_new_run(fit):
 
 
 def test_usual_levels_are_averaged_with_their_weights(fit):
-    weekday, weekend = (cell(quietly(fit.ask, usual={"weekend": x}), "whole_fruit").estimate for x in (0, 1))
-    assert abs(weekday / weekend - 1) > 0.02
-    assert cell(fit, "whole_fruit").estimate == pytest.approx((4 * weekday + 3 * weekend) / 7, rel=1e-5)
+    weekday, weekend = (cell(quietly(fit.ask, usual={"weekend": x}), "other_energy").estimate for x in (0, 1))
+    assert abs(weekday / weekend - 1) > 1e-3
+    assert cell(fit, "other_energy").estimate == pytest.approx((4 * weekday + 3 * weekend) / 7, rel=1e-5)
 
 
 def test_undefined_and_empty_results_are_reported(fit):

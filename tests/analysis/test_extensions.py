@@ -43,7 +43,7 @@ def test_two_recalls_are_too_few_for_never_consumers():
 
 @pytest.fixture(scope="module")
 def cohort():
-    survey = simulate_survey([FRUIT, IRON], people=4_000, recalls=2, weight_spread=0.3)
+    survey = simulate_survey([FRUIT, IRON], people=16_000, recalls=2, weight_spread=0.3)
     usual, random = survey.usual, np.random.default_rng(1)
     people = usual[["person"]].assign(
         y=SLOPE * usual.iron + random.normal(0, 3, len(usual)),
@@ -55,7 +55,7 @@ def cohort():
         "ill": {"exposures": "iron", "family": "logistic"},
     }
     recalls = survey.recalls.merge(people)
-    predict = {"variables": ["fruit", "ratio"], "outcomes": outcomes, "draws": 100}
+    predict = {"variables": ["fruit", "ratio"], "outcomes": outcomes, "draws": 50}
     fit = fitted(survey, recalls, derived={"ratio": "fruit / iron"}, predict=predict)
     return survey, recalls, fit
 
@@ -74,6 +74,7 @@ def test_truth_regressed_on_its_prediction_has_slope_one(cohort):
 def test_calibration_undoes_attenuation(cohort, outcome, slope):
     row = cohort[2].outcomes.set_index(["outcome", "term"]).loc[outcome, "iron"]
     assert row.lower < slope < row.upper
+    assert row.se < 0.1 * abs(slope)
     assert 0 < row.naive / slope < 0.7
     assert not row.lower < row.naive < row.upper
 
@@ -93,7 +94,7 @@ def test_a_users_own_model_is_combined_as_the_built_in_one_is(cohort):
 def test_people_outside_the_fit_are_predicted_with_or_without_recalls(cohort):
     survey, recalls, _ = cohort
     own = {"iron": [*survey.analysis["model"]["covariates"], "questionnaire"]}
-    fit = fitted(survey, recalls, model={"covariates_for": own}, design={"replicates": "jackknife"}, predict={"draws": 50})
+    fit = fitted(survey, recalls, model={"covariates_for": own}, design={"replicates": "brr"}, predict={"draws": 50})
     betas = fit.parameters.query("other == 'questionnaire'")
     assert list(betas.variable) == ["iron"]
 

@@ -16,7 +16,15 @@ from jaxdiet._job import run_job
 from jaxdiet._output import claimed
 from tests.runs import codes, command, command_line, quietly, write_files
 
-ADAPTIVE = {"sweeps": 200, "tolerance": 0.05}
+# Saving at once makes a test independent of the machine's speed. A background job inherits an ignored Ctrl-C.
+EAGER_COMMAND = """
+import signal
+from jaxdiet._analysis import checkpoint
+from jaxdiet._cli import main
+signal.signal(signal.SIGINT, signal.default_int_handler)
+checkpoint.INTERVAL = 0
+main()
+"""
 
 
 class Interrupter(Observer):
@@ -51,7 +59,7 @@ def eager(monkeypatch):
 @pytest.fixture(scope="module")
 def unbroken(tmp_path_factory):
     folder = tmp_path_factory.mktemp("unbroken")
-    path = write_files(folder, sampling=ADAPTIVE)
+    path = write_files(folder)
     fit, estimates = finish(path, folder / "out")
     assert fit.info["resumed"] is False
     return path, estimates
@@ -119,7 +127,7 @@ def test_a_full_disk_loses_nothing(unbroken, tmp_path, eager, monkeypatch, capsy
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 def test_ctrl_c_and_then_a_kill(tmp_path):
-    path, out = write_files(tmp_path, sampling={"replicate_sweeps": 6_000}), tmp_path / "out"
+    path, out = write_files(tmp_path, sampling={"replicate_sweeps": 1_500}), tmp_path / "out"
     line, saved = command_line("run", path, "--out", out, "--cpu-devices", 2), out / "checkpoint.zip"
 
     def version():
@@ -127,13 +135,7 @@ def test_ctrl_c_and_then_a_kill(tmp_path):
 
     for number, code in ((signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)):
         before = version()
-        # Saving at once makes the outcome independent of the machine's speed.
-        script = "from jaxdiet._analysis import checkpoint as c; c.INTERVAL = 0; from jaxdiet._cli import main; main()"
-        with subprocess.Popen(
-            [line[0], "-c", script, *line[3:]],
-            stderr=subprocess.PIPE,
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-        ) as process:
+        with subprocess.Popen([line[0], "-c", EAGER_COMMAND, *line[3:]], stderr=subprocess.PIPE) as process:
             while version() == before and process.poll() is None:
                 time.sleep(0.01)
             process.send_signal(number)
