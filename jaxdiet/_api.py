@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from jaxdiet._analysis.storage import read_fit
-from jaxdiet._fit import Fit, PathLike
+from jaxdiet._files import PathLike
+from jaxdiet._fit import Fit
 from jaxdiet._job import run_job
 from jaxdiet._watching import watching
 

@@ -9,6 +9,7 @@ from typing import BinaryIO
 from jaxdiet._errors import InputError
 
 PARTIAL_SUFFIX = ".partial"
+PathLike = str | os.PathLike[str]
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """The object that a run returns."""
 
 import copy
-import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,6 +15,7 @@ from jaxdiet._analysis.run import ask
 from jaxdiet._analysis.spec import Analysis
 from jaxdiet._analysis.threads import numerics
 from jaxdiet._errors import InputError
+from jaxdiet._files import PathLike
 from jaxdiet._names import match_name
 from jaxdiet._output import claimed, write_report, write_results
 from jaxdiet._predictions import Predictions
@@ -24,8 +24,6 @@ from jaxdiet._watching import watching
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-PathLike = str | os.PathLike[str]
 
 
 class Fit:

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from jaxdiet._errors import InputError
+from jaxdiet._files import PathLike
 
 MOST_CPU_DEVICES = 32
 
@@ -15,7 +16,7 @@ def usable_cores() -> int:
 def configure(
     *,
     cpu_devices: int | None = None,
-    cache: bool | str | os.PathLike[str] = True,
+    cache: bool | PathLike = True,
     coordinator: str | None = None,
     processes: int | None = None,
     process_id: int | None = None,
@@ -61,7 +62,7 @@ def _devices_were_set() -> bool:
     )
 
 
-def _set_cache(cache: bool | str | os.PathLike[str]) -> None:
+def _set_cache(cache: bool | PathLike) -> None:
     import jax
     from platformdirs import user_cache_path
 

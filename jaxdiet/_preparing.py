@@ -1,6 +1,5 @@
 """The functions of the Python API that come before an analysis: reading tables and drafting its file."""
 
-import os
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -10,11 +9,10 @@ import pandas as pd
 
 from jaxdiet import _nhanes, _tables
 from jaxdiet._errors import Finding, InputError, JaxdietWarning
-from jaxdiet._files import atomic_write, make_folder
+from jaxdiet._files import PathLike, atomic_write, make_folder
 from jaxdiet._settings import validated
 from jaxdiet._starter import draft_analysis
 
-PathLike = str | os.PathLike[str]
 NHANES_WARNINGS = ("missing", "caution")
 
 

@@ -1,10 +1,10 @@
 """Scoring intakes as they stand, with a built-in index or one from an analysis file."""
 
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from jaxdiet._files import PathLike
 from jaxdiet._indices import IndexSettings, frames, get_index
 from jaxdiet._settings import Settings, validated
 
@@ -13,7 +13,7 @@ class _OwnIndices(Settings):
     indices: dict[str, IndexSettings]
 
 
-def score(data: Any, index: str, *, analysis: str | os.PathLike[str] | Mapping[str, Any] | None = None) -> Any:
+def score(data: Any, index: str, *, analysis: PathLike | Mapping[str, Any] | None = None) -> Any:
     """Add `<component>_density`, `<component>_score` and `total_score`. A single day's score is not usual intake.
 
     Parameters

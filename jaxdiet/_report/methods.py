@@ -32,13 +32,15 @@ def _sample(view: View) -> Iterator[str]:
 
 def _model(view: View) -> Iterator[str]:
     model = view.analysis.model
-    if model.episodic:
+    # A food that was never zero was modelled as a daily variable, wherever it is listed.
+    episodic = [name for name in model.episodic if any(name in fitted["episodic"] for fitted in view.info["models"])]
+    if episodic:
         yield (
-            f"Episodically consumed variables ({listing(model.episodic)}) were modelled in two parts, the probability "
-            "of consumption on a day and the amount on such a day."
+            f"Episodically consumed variables ({listing(episodic)}) were modelled in two parts, the probability of "
+            "consumption on a day and the amount on such a day."
         )
-    if model.daily:
-        yield f"Variables consumed daily ({listing(model.daily)}) were modelled as amounts."
+    if daily := [name for name in model.variables if name not in episodic]:
+        yield f"Variables consumed daily ({listing(daily)}) were modelled as amounts."
     aim = (
         "bring their percentiles closest to normal" if model.power_method == "percentile" else "maximise the likelihood"
     )
@@ -54,7 +56,7 @@ def _model(view: View) -> Iterator[str]:
     covariates = f"the covariates {listing(model.covariates)}" if model.covariates else "no covariates"
     yield f"The model had person-level random effects and {covariates}."
     for name, own in model.covariates_for.items():
-        parts = {f"the probability of {name}": own.probability} if name in model.episodic else {}
+        parts = {f"the probability of {name}": own.probability} if name in episodic else {}
         for part, names in (parts | {f"the amount of {name}": own.amount}).items():
             if names is not None:
                 yield f"For {part}, the covariates were instead {listing(names) or 'left out'}."

@@ -7,11 +7,11 @@ import numpy as np
 
 from jaxdiet._errors import InputError, a_few, counted
 from jaxdiet._starter.draft import Draft
+from jaxdiet._survey.screening import FEW_REPEAT_CONSUMERS, MANY_ZEROS
 
 # Published advice draws the line between 5% and 10% of zeros. In between, daily is the simpler model.
-BORDERLINE_ZEROS, EPISODIC_ZEROS = 0.05, 0.10
+BORDERLINE_ZEROS, EPISODIC_ZEROS = 0.05, MANY_ZEROS
 FEWEST_DAYS = 5
-ADVISED_REPEATS = 50
 ASSUMED_VARIANCE_RATIO = 2.0
 
 
@@ -77,9 +77,10 @@ def add_variables(draft: Draft, names: list[str], customary: Collection[str]) ->
         )
         draft.set("model", "variance_ratio", dict.fromkeys(daily, ASSUMED_VARIANCE_RATIO), why)
     elif few := [
-        f"{name} ({h.repeat_consumers})" for name, h in modelled.items() if h.repeat_consumers < ADVISED_REPEATS
+        f"{name} ({h.repeat_consumers})" for name, h in modelled.items() if h.repeat_consumers < FEW_REPEAT_CONSUMERS
     ]:
-        draft.say("model", f"Uncertain, with fewer than {ADVISED_REPEATS} people who had it twice: {', '.join(few)}.")
+        why = f"Uncertain, with fewer than {FEW_REPEAT_CONSUMERS} people who had it twice"
+        draft.say("model", f"{why}: {', '.join(few)}.")
     _mention_gaps(draft, list(modelled))
     return {name: habits[name].mean for name in rare}
 

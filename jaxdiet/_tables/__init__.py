@@ -3,7 +3,7 @@
 from jaxdiet._tables.decoding import read_text
 from jaxdiet._tables.numeric import numbers
 from jaxdiet._tables.options import ReadOptions
-from jaxdiet._tables.read import Table, read_as_typed, read_table
+from jaxdiet._tables.read import Table, read_table
 from jaxdiet._tables.wide import detect_days, stack_days
 from jaxdiet._tables.write import write_csv
 
@@ -12,7 +12,6 @@ __all__ = [
     "Table",
     "detect_days",
     "numbers",
-    "read_as_typed",
     "read_table",
     "read_text",
     "stack_days",

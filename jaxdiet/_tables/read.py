@@ -59,11 +59,6 @@ def read_table(
     return Table(frame, tuple(reading.notes), as_typed)
 
 
-def read_as_typed(source: Path | str | pd.DataFrame, options: ReadOptions = _DEFAULTS) -> pd.DataFrame:
-    """The cells of a table for writing back. A caller that also needs the values can use `Table.as_typed`."""
-    return read_table(source, options).as_typed
-
-
 def _read_file(path: Path, reading: Reading) -> pd.DataFrame:
     data = unpack(path, reading)
     # Each binary format's library is slow to import, and most runs need none of them.

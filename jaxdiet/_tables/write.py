@@ -33,7 +33,7 @@ def write_csv(frame: pd.DataFrame, path: Path | str) -> None:
             finally:
                 if stream is not file:
                     stream.close()
-    except OSError as error:
+    except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
 
 

@@ -43,7 +43,9 @@ def test_requirements_and_supplements_follow_the_person(fit):
     population = fit.population().join(people, on="person")
     short = population.sodium + population.tablet < population.need
     boys = population[population.need == 2600]
-    assert cell(asked, "short", "share").estimate == pytest.approx(np.average(short, weights=population.weight), abs=0.01)
+    assert cell(asked, "short", "share").estimate == pytest.approx(
+        np.average(short, weights=population.weight), abs=0.01
+    )
     assert cell(asked, "boys", "share").estimate == pytest.approx(
         np.average(boys.sodium < 2600, weights=boys.weight), abs=0.015
     )

@@ -55,7 +55,8 @@ def test_two_processes_agree_with_one_and_only_the_first_writes(on_one_device, t
         coordinator = f"127.0.0.1:{probe.getsockname()[1]}"
     shared = ["--cpu-devices", 1, "--coordinator", coordinator, "--processes", 2, "--quiet"]
     processes = [
-        subprocess.Popen(command_line("run", path, "--out", tmp_path / str(k), *shared, "--process-id", k)) for k in (0, 1)
+        subprocess.Popen(command_line("run", path, "--out", tmp_path / str(k), *shared, "--process-id", k))
+        for k in (0, 1)
     ]
     try:
         assert [process.wait(timeout=200) for process in processes] == [0, 0]

@@ -63,11 +63,15 @@ def test_a_difference_has_its_own_error(fit):
     male, female, gap = (cell(fit, "sodium", group=x) for x in ("sex=male", "sex=female", "sex=male minus sex=female"))
     replicates = fit.replicate_estimates
     assert gap.estimate == pytest.approx(male.estimate - female.estimate)
-    np.testing.assert_allclose(replicates.loc[gap.Index], replicates.loc[male.Index] - replicates.loc[female.Index], atol=0.01)
+    np.testing.assert_allclose(
+        replicates.loc[gap.Index], replicates.loc[male.Index] - replicates.loc[female.Index], atol=0.01
+    )
 
 
 def test_the_error_of_a_mean_is_close_to_the_linearised_one(fit):
-    days = SURVEY.recalls.groupby("person").agg({"sodium": "mean", "weight": "first", "stratum": "first", "psu": "first"})
+    days = SURVEY.recalls.groupby("person").agg(
+        {"sodium": "mean", "weight": "first", "stratum": "first", "psu": "first"}
+    )
     influence = days.weight * (days.sodium - np.average(days.sodium, weights=days.weight)) / days.weight.sum()
     linearised = np.sqrt((influence.groupby([days.stratum, days.psu]).sum().groupby(level=0).diff() ** 2).sum())
     assert 0.6 < cell(fit, "sodium").se / linearised < 1.6

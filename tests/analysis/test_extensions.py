@@ -25,7 +25,13 @@ def test_never_consumers_of_several_foods():
     survey = simulate_survey(foods, people=4_000, recalls=6, strata=7, weight_spread=0.3)
     vegetarian = survey.usual[["person"]].assign(vegetarian=survey.usual.meat == 0)
     model = {"never_consumers": ["fish", "liver"], "never_covariates": ["sex"], "known_never": {"meat": "vegetarian"}}
-    fit = fitted(survey, survey.recalls.merge(vegetarian), model=model, derived={"eats": "fish > 0"}, predict={"variables": "eats", "draws": 20})
+    fit = fitted(
+        survey,
+        survey.recalls.merge(vegetarian),
+        model=model,
+        derived={"eats": "fish > 0"},
+        predict={"variables": "eats", "draws": 20},
+    )
     for name, never in shares.items():
         assert cell(fit, name, "never_share").estimate == pytest.approx(never, abs=0.03)
         assert 0 < cell(fit, name, "never_share").se < 0.03
@@ -126,7 +132,9 @@ def test_stratified_fits_are_pooled_into_one_population():
     halves = [Item("iron", 8.0, 0.25, 0.2, between=0.5), Item("iron", 16.0, 0.6, 0.2, between=0.3)]
     surveys = [simulate_survey([item], people=1_500, recalls=2, seed=k) for k, item in enumerate(halves)]
     recalls, usual = (
-        pd.concat([getattr(x, name).assign(band=k, person=lambda t, k=k: t.person + 2_000 * k) for k, x in enumerate(surveys)])
+        pd.concat(
+            [getattr(x, name).assign(band=k, person=lambda t, k=k: t.person + 2_000 * k) for k, x in enumerate(surveys)]
+        )
         for name in ("recalls", "usual")
     )
     fit = fitted(surveys[0], recalls, model={"stratify": "band"}, estimates={"by": "band"})
@@ -142,5 +150,9 @@ def test_a_covariate_enters_only_the_parts_that_list_it():
     own = {"whole_fruit": {"probability": ["age"], "amount": []}}
     fit = run(model={"covariates_for": own}, estimates={"by": "sex"}, design={"replicates": "none"})
     betas = fit.parameters.query("parameter == 'beta'").set_index(["variable", "part"]).other
-    assert list(betas["whole_fruit"].items()) == [("probability", "intercept"), ("probability", "age"), ("amount", "intercept")]
+    assert list(betas["whole_fruit"].items()) == [
+        ("probability", "intercept"),
+        ("probability", "age"),
+        ("amount", "intercept"),
+    ]
     assert len(betas["sodium"]) == len(SURVEY.parameters["beta"].columns)

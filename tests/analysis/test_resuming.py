@@ -107,7 +107,7 @@ def test_another_analysis_starts_afresh(unbroken, tmp_path, eager, change):
     assert estimates != expected
 
 
-@pytest.mark.parametrize("n_writes", [3, 17], ids=["while sampling", "while writing results"])
+@pytest.mark.parametrize("n_writes", [3, 15, 18], ids=["a checkpoint", "a table", "the saved fit"])
 def test_a_full_disk_loses_nothing(unbroken, tmp_path, eager, monkeypatch, capsys, n_writes):
     path, expected = unbroken
     room = iter(range(n_writes))

@@ -59,10 +59,14 @@ def test_known_parameters_are_recovered_from_one_to_four_recalls(items):
     for item in items:
         amounts = survey.recalls[item.name][survey.recalls[item.name] > 0]
         stretch[item.name, "amount"] = 2**0.5 / ((amounts / item.typical) ** 0.3 / (0.3 * item.spread)).std()
-    expected = {("beta", *a, x, ""): known["beta"].loc[a, x] * stretch[a] for a in rows for x in known["beta"].columns[1:]}
+    expected = {
+        ("beta", *a, x, ""): known["beta"].loc[a, x] * stretch[a] for a in rows for x in known["beta"].columns[1:]
+    }
     for name in ("sigma_u", "sigma_e"):
         expected |= {
-            (name, *a, *b): known[name].loc[a, b] * stretch[a] * stretch[b] for i, a in enumerate(rows) for b in rows[: i + 1]
+            (name, *a, *b): known[name].loc[a, b] * stretch[a] * stretch[b]
+            for i, a in enumerate(rows)
+            for b in rows[: i + 1]
         }
     found = table.loc[list(expected)]
     assert (np.abs(found.estimate - list(expected.values())) <= 4 * np.maximum(found.se, found.posterior_sd)).all()

@@ -52,9 +52,8 @@ def test_init_writes_a_file_that_runs(tmp_path):
 
 def test_score_keeps_the_table_and_says_what_it_is_not(tmp_path, capsys):
     (tmp_path / "days.csv").write_text("id;Fibre;energy\n007;12,5;2000\n008;;1800\n")
-    (tmp_path / "own.toml").write_text(
-        '[indices.mine.components.fibre]\nnumerator = "fibre"\ndenominator = "energy"\nscale = 1000\nknots = [0, 12.5]\npoints = [0, 10]\n'
-    )
+    fibre = 'numerator = "fibre", denominator = "energy", scale = 1000, knots = [0, 12.5], points = [0, 10]'
+    (tmp_path / "own.toml").write_text(f"indices.mine.components.fibre = {{ {fibre} }}")
     flags = ["--index", "mine", "--analysis", tmp_path / "own.toml", "--out", tmp_path / "scores.csv"]
     assert command("score", tmp_path / "days.csv", *flags) == 0
     assert "usual intake" in capsys.readouterr().err

@@ -13,7 +13,9 @@ def by_the_book(amounts, covariates, weights):
     def fit(power):
         values = special.boxcox(amounts, power)
         residuals = values - covariates @ np.linalg.lstsq(covariates, values)[0]
-        return np.corrcoef(scores, np.percentile(residuals, range(1, 100), weights=weights, method="inverted_cdf"))[0, 1]
+        return np.corrcoef(scores, np.percentile(residuals, range(1, 100), weights=weights, method="inverted_cdf"))[
+            0, 1
+        ]
 
     return max(np.arange(101) / 100, key=fit)
 

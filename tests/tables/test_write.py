@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from jaxdiet._errors import InputError
-from jaxdiet._tables import read_as_typed, write_csv
+from jaxdiet._tables import read_table, write_csv
 
 
 def written(tmp_path, frame):
@@ -50,5 +50,5 @@ def test_failure_names_the_file_and_leaves_nothing_behind(tmp_path):
 
 def test_cells_are_written_back_as_typed_but_with_decimal_points(tmp_path):
     (tmp_path / "in.csv").write_text("Title\nid;weekend;n;fish\n007;yes;3;1,50\n\n7;No;NA;-2\n")
-    typed = read_as_typed(tmp_path / "in.csv")
+    typed = read_table(tmp_path / "in.csv").as_typed
     assert written(tmp_path, typed) == "id,weekend,n,fish\n007,yes,3,1.50\n7,No,NA,-2\n"

@@ -1,0 +1,82 @@
+"""Imports point one way, and the public surface is the released one."""
+
+import ast
+import inspect
+
+import pytest
+
+import jaxdiet
+from tests.runs import ROOT
+
+LAYERS = [
+    "__main__",
+    "_cli",
+    "_api _fit _predictions _preparing _scoring _job _output _watching",
+    "_report _starter _nhanes _simulation",
+    "_analysis",
+    "_survey",
+    "_design _indices",
+    "_tables _expressions",
+    "_files _machine _settings _terminal",
+    "_names",
+    "_errors _version core",
+]
+DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer.split()}
+PACKAGE = ROOT / "jaxdiet"
+SOURCES = [path for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py"]
+
+# Programs rely on these. Add to them, and never remove or rename.
+PUBLIC = {
+    "run": "analysis data out seed sampler replicates progress",
+    "load": "path",
+    "configure": "cpu_devices cache coordinator processes process_id",
+    "init": "data out index overwrite options",
+    "read_table": "path options",
+    "read_nhanes": "folders",
+    "score": "data index analysis",
+    "simulate": "people recalls variables seed",
+}
+MEMBERS = {
+    "Fit": "ask checks converged curves estimates figures info outcomes parameters population predict predictions "
+    "replicate_estimates report save sensitivity to_arviz",
+    "Predictions": "combine regress table",
+}
+
+
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def test_imports_point_down():
+    upward = []
+    for path in SOURCES:
+        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        others = {parts[1] for parts in imported(path) if parts[0] == "jaxdiet"} - {own}
+        upward += [(path.name, other) for other in others if DEPTH[other] < DEPTH[own] or own == "core"]
+    assert upward == []
+
+
+def test_the_core_needs_only_numerical_libraries():
+    used = {parts[0] for path in (PACKAGE / "core").rglob("*.py") for parts in imported(path)}
+    standard = {"collections", "dataclasses", "functools", "typing"}
+    assert used - standard == {"blackjax", "jax", "jaxdiet", "jaxtyping", "numpy", "optax"}
+
+
+def test_the_public_names():
+    others = {"Simulation", "InputError", "FitError", "JaxdietWarning", "__version__"}
+    assert set(jaxdiet.__all__) == {*PUBLIC, *MEMBERS, *others}
+    assert (PACKAGE / "py.typed").exists()
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_the_public_arguments(name):
+    assert list(inspect.signature(getattr(jaxdiet, name)).parameters) == PUBLIC[name].split()
+
+
+@pytest.mark.parametrize("name", MEMBERS)
+def test_the_public_members(name):
+    assert [x for x in dir(getattr(jaxdiet, name)) if not x.startswith("_")] == MEMBERS[name].split()
