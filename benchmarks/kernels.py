@@ -32,8 +32,9 @@ from jaxdiet.core._samplers import blocks
 from jaxdiet.core._transforms import standardise
 
 BLOCK_REPEATS = 100
+N_TURNS = 50
 # Sweeps of warm-up and of sampling. Each chain must be many autocorrelation times long.
-LENGTHS = {"collapsed": (300, 4_000), "gibbs": (1_500, 8_000), "baseline": (4_000, 16_000)}
+LENGTHS = {"collapsed": (300, 8_000), "gibbs": (1_500, 8_000), "baseline": (4_000, 16_000)}
 
 
 def seconds(work: Callable[[], Any]) -> float:
@@ -53,17 +54,15 @@ def mixing(sigma_u: np.ndarray, sweep_ms: float) -> dict[str, float]:
     }
 
 
-def as_run(inputs: Inputs, powers: np.ndarray) -> dict[str, float]:
-    """The program that `jaxdiet run` uses: a batch of fits under vmap, in chunks, with the host's work between them."""
+def as_run(inputs: Inputs, powers: np.ndarray) -> tuple[dict[str, Any], Callable[[], float]]:
+    """The program that `jaxdiet run` uses, and a function that times one more chunk of it, in ms per sweep and fit."""
     sampler = Sampler(inputs, 0)
     sampler.powers[:] = powers
     compilation = seconds(lambda: [task() for task in sampler.compilations()])
     for _ in sampler.run_chains(0):
         pass
-    chunks = sampler.run_chains(12)
-    times = [seconds(lambda: next(chunks)) for _ in range(12)]
-    size = sampler.chains[0].size
-    return {"compilation_s": compilation, "batch": size, "sweep_ms": float(1_000 * np.median(times) / CHUNK / size)}
+    chunks, size = sampler.run_chains(N_TURNS), sampler.chains[0].size
+    return {"compilation_s": compilation, "batch": size}, lambda: 1_000 * seconds(lambda: next(chunks)) / CHUNK / size
 
 
 def chain(name: str, data: Data, lengths: tuple[int, int]) -> tuple[State, np.ndarray]:
@@ -95,20 +94,25 @@ def block_ms(kernel: Callable[..., State], state: State, data: Data) -> float:
     return 1_000 * min(seconds(lambda: compiled(state, data)) for _ in range(3)) / BLOCK_REPEATS
 
 
-def baseline(inputs: Inputs, values: np.ndarray, lengths: tuple[int, int]) -> dict[str, float]:
-    eaten = inputs.amounts[:, : len(inputs.model.episodic)] > 0
-    sampler = Baseline(values, eaten, inputs.covariates, inputs.person, inputs.weights(0), seed=0)
-    times, draws = [], []
-    for _ in range(sum(lengths)):
-        times.append(seconds(sampler.sweep))
-        draws.append(sampler.sigma_u)
-    sweep_ms = float(1_000 * np.median(times))
-    return {"sweep_ms": sweep_ms, **mixing(np.array(draws[lengths[0] :]), sweep_ms)}
+def take_turns(
+    baseline: Baseline, n_sweeps: int, timers: dict[str, Callable[[], float]]
+) -> tuple[dict[str, float], np.ndarray]:
+    """Each sampler's median ms per sweep, and the baseline's draws. Taking turns evens out the machine's other load."""
+    times: dict[str, list[float]] = {name: [] for name in ("baseline", *timers)}
+    draws = []
+    for _ in range(N_TURNS):
+        for name, timer in timers.items():
+            times[name].append(timer())
+        for _ in range(n_sweeps // N_TURNS):
+            times["baseline"].append(1_000 * seconds(baseline.sweep))
+            draws.append(baseline.sigma_u)
+    return {name: float(np.median(values)) for name, values in times.items()}, np.array(draws)
 
 
 def measure(path: Path, shorten: int) -> dict[str, Any]:
     lengths = {name: (warmup // shorten, kept // shorten) for name, (warmup, kept) in LENGTHS.items()}
-    found: dict[str, Any] = {"lengths": lengths, "device": devices.describe()}
+    found: dict[str, Any] = {"baseline": {}}
+    timers, draws = {}, {}
     for name in ("collapsed", "gibbs"):
         analysis = override(load_analysis(path), file=None, seed=None, sampler=name, replicates=None)
         assert analysis.data.file is not None
@@ -116,13 +120,17 @@ def measure(path: Path, shorten: int) -> dict[str, Any]:
         powers = estimate_powers(inputs, 1)[0]
         transform = make_transform(inputs.amounts, powers, n_episodic=len(inputs.model.episodic))
         data = jax.jit(lambda problem, *rest: problem.data(*rest))(inputs.problem, transform, inputs.weights(0))
-        found[name] = as_run(inputs, powers)
-        state, draws = chain(name, data, lengths[name])
-        found[name] |= mixing(draws, found[name]["sweep_ms"])
+        found[name], timers[name] = as_run(inputs, powers)
+        state, draws[name] = chain(name, data, lengths[name])
         found[name]["blocks_ms"] = {x: block_ms(kernel, state, data) for x, kernel in blocks(name, data).items()}
     values = np.asarray(standardise(transform, jax.numpy.asarray(inputs.amounts)))
-    found["baseline"] = baseline(inputs, values, lengths["baseline"])
-    return found
+    eaten = inputs.amounts[:, : len(inputs.model.episodic)] > 0
+    baseline = Baseline(values, eaten, inputs.covariates, inputs.person, inputs.weights(0), seed=0)
+    sweep_ms, whole_chain = take_turns(baseline, sum(lengths["baseline"]), timers)
+    draws["baseline"] = whole_chain[lengths["baseline"][0] :]
+    for name, figures in found.items():
+        figures |= {"sweep_ms": sweep_ms[name], **mixing(draws[name], sweep_ms[name])}
+    return found | {"lengths": lengths, "device": devices.describe()}
 
 
 if __name__ == "__main__":

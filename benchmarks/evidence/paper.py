@@ -35,6 +35,9 @@ def evidence(analysis: Path | None, work: Path) -> dict[str, Any]:
         "mean_total_joint": float(joint.estimate["total_score", "mean"]),
         "se_of_mean_total": float(joint.se["total_score", "mean"]),
         "mean_total_unweighted_fit": float(unweighted.estimate["total_score", "mean"]),
+        "unweighted_largest_change_in_a_mean_score": extreme(
+            (unweighted.estimate - joint.estimate)[[(f"{name}_score", "mean") for name in names]]
+        ),
         "unweighted_mean_shift_in_se": float(shift.abs().mean()),
         "unweighted_largest_shift_in_se": extreme(shift),
         "mean_total_one_at_a_time": sum(separate.values()),

@@ -39,7 +39,7 @@ class PriorSettings(Settings):
     effect_correlation: Annotated[float, Field(ge=0, lt=1)] = 0.5
     effect_df: Annotated[float, Field(ge=0)] | None = None
     effect_ridge: Unit = 0.0011
-    error_ridge: Unit = 0.0011
+    error_ridge: Unit | None = None
 
 
 class PartCovariates(Settings):

@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 from jaxdiet._errors import Finding, InputError, a_few, counted
 
 FEW_REPEAT_CONSUMERS = 50  # NCI's advice
-MANY_ZEROS = 0.1
+FEW_ZEROS, MANY_ZEROS = 0.02, 0.1
 NEARLY_A_SUM = 0.005  # the share of a variable's variance that the others leave unexplained
 
 Amounts = Float[np.ndarray, "row variable"]
@@ -42,8 +42,14 @@ def screen(
                     f"{FEW_REPEAT_CONSUMERS} are needed to tell day-to-day from between-person variation, so its "
                     "percentiles lean on the prior. Widen the sample, or combine it with a similar food.",
                 )
-    for name, share in zip(names[n_episodic:], (amounts[:, n_episodic:] == 0).mean(axis=0), strict=True):
-        if share > MANY_ZEROS:
+    for j, (name, share) in enumerate(zip(names, (amounts == 0).mean(axis=0), strict=True)):
+        if j < n_episodic and share < FEW_ZEROS:
+            yield Finding(
+                "few_zeros",
+                f"'{name}' is zero in only {share:.1%} of recalls, which says little about the chance of eating it, "
+                "and the chains may not converge. List it under [model] daily.",
+            )
+        if j >= n_episodic and share > MANY_ZEROS:
             yield Finding(
                 "many_zeros",
                 f"'{name}' is zero in {share:.0%} of recalls, and as a daily variable each zero is taken for a very "

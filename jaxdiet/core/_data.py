@@ -13,6 +13,8 @@ from jaxdiet.core._state import Consumers, Data, Group, Prior
 from jaxdiet.core._transforms import Transform, standardise
 
 RIDGE = 0.0011
+# With few people for its rows, Σε drifts towards a singular matrix unless its ridge keeps this many people per row.
+LEAST_ERROR_RIDGE = 0.15
 
 
 @jax.tree_util.register_dataclass
@@ -47,20 +49,22 @@ def make_prior(
     effect_correlation: float = 0.5,
     effect_df: float | None = None,
     effect_ridge: float = RIDGE,
-    error_ridge: float = RIDGE,
+    error_ridge: float | None = None,
 ) -> Prior:
     """The paper's priors (Appendix A.2). A ridge adds ridge × n_people imaginary people with identity covariance.
 
-    `effect_df` is n_dims + 2 in the paper, which shrinks Σu when there are many rows; 0 does not.
+    `effect_df` is n_dims + 2 in the paper, which shrinks Σu when there are many rows; 0 does not. The default
+    `error_ridge` is that of Σu, with a floor for small samples.
     """
     identity = jnp.eye(n_dims)
     mean = effect_variance * (effect_correlation + (1 - effect_correlation) * identity)
+    extra = jnp.maximum(RIDGE * n_people, LEAST_ERROR_RIDGE * n_dims) if error_ridge is None else error_ridge * n_people
     return Prior(
         coefficient_variance=jnp.asarray(coefficient_variance, float),
         effect_scale=mean + effect_ridge * n_people * identity,
         effect_df=jnp.asarray((n_dims + 2 if effect_df is None else effect_df) + effect_ridge * n_people, float),
-        error_scale=jnp.asarray(error_ridge * n_people, float),
-        error_count=jnp.asarray(error_ridge * n_people, float),
+        error_scale=jnp.asarray(extra, float),
+        error_count=jnp.asarray(extra, float),
     )
 
 

@@ -23,6 +23,11 @@ def test_every_row_is_grouped_once_under_its_person(labels):
         assert (person[rows] == people).all()
 
 
+@pytest.mark.parametrize(("n_people", "expected"), [(150, 2.85), (10_000, 11)])
+def test_the_ridge_on_the_errors_has_a_floor_in_small_samples(n_people, expected):
+    assert core.make_prior(19, n_people).error_count == pytest.approx(expected)
+
+
 def test_without_ridges_the_prior_is_the_papers():
     prior = core.make_prior(19, 2633, effect_ridge=0, error_ridge=0)
     assert (prior.coefficient_variance, prior.effect_df, prior.error_scale, prior.error_count) == (100, 21, 0, 0)

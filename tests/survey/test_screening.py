@@ -44,6 +44,14 @@ def test_variables_of_the_wrong_kind():
     assert found.inputs[0].model.episodic == ()
 
 
+def test_a_food_eaten_nearly_every_day():
+    found = plan(
+        RECALLS.assign(bread=RECALLS.sodium.sample(frac=1, random_state=0).to_numpy() * (RECALLS.index % 100 > 0)),
+        model={"episodic": ["bread"]},
+    )
+    assert "'bread' is zero in only 1.0%" in messages(found, "few_zeros")
+
+
 def test_redundant_and_unfixed_covariates():
     recalls = RECALLS.assign(months=12 * RECALLS.age, country=1, rain=JUICE)
     found = plan(recalls, model={"covariates": ["later_recall", "weekend", "age", "months", "country", "rain"]})
