@@ -102,11 +102,11 @@ class Verdict:
             faults.append(f"the chains disagree (largest R-hat {self.mixing.rhat:.2f}; at most {RHAT_LIMIT} is wanted)")
         if self.mixing.stuck:
             faults.append(f"almost no proposal was accepted in {a_few(self.mixing.stuck)}")
-        remedy = (
-            "Remove or raise [sampling] sweeps"
-            if is_fixed
-            else "Heed any other warning, or raise [sampling] max_sweeps"
-        )
+        remedy = "Heed any other warning, or raise [sampling] max_sweeps"
+        if self.mixing.stuck:
+            remedy = "Heed any other warning, or raise [sampling] warmup or [model.prior] error_ridge"
+        elif is_fixed:
+            remedy = "Remove or raise [sampling] sweeps"
         return (
             [Finding("not_converged", f"The run has NOT CONVERGED: {'; '.join(faults)}. {remedy}.")] if faults else []
         )

@@ -5,6 +5,7 @@ devices or interruptions.
 """
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -15,9 +16,9 @@ from jaxtyping import Array, Bool, Float, Int, Key, UInt32
 from jaxdiet.core._data import Grouping, make_data
 from jaxdiet.core._samplers import Sampler, blocks, sweep
 from jaxdiet.core._start import carry_over, initial_parameters, start_at
-from jaxdiet.core._state import Consumers, Data, Parameters, Prior, State
+from jaxdiet.core._state import Consumers, Data, Parameters, Prior, State, Tuning
 from jaxdiet.core._transforms import Transform, make_transform
-from jaxdiet.core._warmup import Averaging, follow, guard_step, search_step, start_averaging
+from jaxdiet.core._warmup import Averaging, follow, guarded_step, search_step, start_averaging
 
 CHUNK = 50
 THINNING = 5  # odd, because over-relaxed draws alternate about the mean
@@ -102,12 +103,18 @@ def advance(problem: Problem, clock: Clock, variant: Variant, carry: Carry) -> t
     def step(carry: Carry, age: Int[Array, ""]) -> tuple[Carry, tuple[Parameters, Float[Array, ""]]]:
         state = sweep(kernels, jax.random.fold_in(variant.key, age), carry.state, data)
 
-        def tune() -> tuple[object, Averaging]:
+        def tune() -> tuple[Tuning, Averaging]:
             searched, averaging = search_step(state, carry.averaging, age == clock.n_warmup - 1)
-            step_size = jnp.where(clock.is_warm_start, guard_step(state).tuning.step_size, searched.tuning.step_size)
-            return follow(state, data, age).tuning.replace(step_size=step_size), averaging
+            return follow(searched, data, age).tuning, averaging
 
         tuning, averaging = lax.cond(age < clock.n_warmup, tune, lambda: (state.tuning, carry.averaging))
+        # A replicate keeps the outcome of its chain's search, and only follows with its metric.
+        step_size, averaging = jax.tree.map(
+            partial(jnp.where, clock.is_warm_start),
+            (guarded_step(state, carry.averaging), carry.averaging),
+            (tuning.step_size, averaging),
+        )
+        tuning = tuning.replace(step_size=step_size)
         return Carry(state.replace(tuning=tuning), averaging), (state.parameters, state.info.acceptance_rate)
 
     carry = carry._replace(state=carry_over(carry.state, data))

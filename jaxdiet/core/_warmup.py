@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Int, Key
+from jaxtyping import Array, Bool, Float, Int, Key
 
 from jaxdiet.core._frame import make_frame
 from jaxdiet.core._libraries import blackjax
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from blackjax.base import SamplingAlgorithm
 
 
-TARGET_ACCEPTANCE = 0.9
+TARGET_ACCEPTANCE, HOPELESS = 0.9, 0.05
 # A trajectory of such steps goes most of the way across a standard normal; a longer one would start to come back.
 LONGEST_STEP = 0.42
 
@@ -40,10 +40,14 @@ def search_step(state: State, averaging: Averaging, is_last: Bool[Array, ""]) ->
     return state.replace(tuning=state.tuning.replace(step_size=step)), averaging
 
 
-def guard_step(state: State) -> State:
-    """Shorten the step after a hopeless proposal only. Fits that share random numbers move alike while steps agree."""
-    step = state.tuning.step_size * jnp.where(state.info.acceptance_rate < 0.05, 0.95, 1)
-    return state.replace(tuning=state.tuning.replace(step_size=step))
+def guarded_step(state: State, averaging: Averaging) -> Float[Array, ""]:
+    """A replicate's step size: the one that its chain found, shortened for a while after each hopeless proposal.
+
+    Fits that share random numbers move alike while their steps agree, so nothing else changes it. Without this, a
+    replicate with very uneven weights can wander to where no proposal is accepted.
+    """
+    found = jnp.minimum(jnp.exp(averaging.log_step_size_avg), LONGEST_STEP)
+    return jnp.minimum(state.tuning.step_size * jnp.where(state.info.acceptance_rate < HOPELESS, 0.9, 1.1), found)
 
 
 def follow(state: State, data: Data, age: Int[Array, ""]) -> State:
