@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import jaxdiet
-from benchmarks.evidence.truth import cells, extreme, survey, truth
+from benchmarks.evidence.truth import cells, changed, extreme, survey, truth
 from jaxdiet._simulation.diet import CHILDREN, Item, generic_diet
 
 ENERGY, FOOD = Item("energy", 2_000, 0.35, 0.3), Item("food", 1.0, 0.8, 0.3, chance=0.5)
@@ -20,11 +20,11 @@ CASES: dict[str, tuple[Any, dict[str, Any]]] = {
 }
 
 
-def run_case(name: str) -> dict[str, Any]:
+def run_case(name: str, **prior: float) -> dict[str, Any]:
     items, options = CASES[name]
     one = survey(items, **{"people": 2_000, "repeats": 1_500, "seed": 1} | options)
     try:
-        fit = jaxdiet.run(one.analysis, data=one.recalls)
+        fit = jaxdiet.run(changed(one.analysis, model={"prior": prior}), data=one.recalls)
     except (jaxdiet.InputError, jaxdiet.FitError) as error:
         return {"refused": str(error)}
     table, target = cells(fit), truth(items)
@@ -43,4 +43,5 @@ def run_case(name: str) -> dict[str, Any]:
 
 
 def evidence(analysis: Path | None, work: Path) -> dict[str, Any]:
-    return {name: run_case(name) for name in CASES}
+    found = {name: run_case(name) for name in CASES}
+    return found | {"40 latent rows, effect_df = 0": run_case("40 latent rows", effect_df=0)}
