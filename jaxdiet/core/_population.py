@@ -9,7 +9,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int, Key, UInt32
 
 from jaxdiet.core._blocks.consumers import consumer_probability, update_consumers
-from jaxdiet.core._blocks.effects import update_effects
+from jaxdiet.core._blocks.effects import draw_effects
 from jaxdiet.core._blocks.latent import update_latent_collapsed
 from jaxdiet.core._chunks import Problem
 from jaxdiet.core._draws import to_uniform, upper_quantile
@@ -20,7 +20,7 @@ from jaxdiet.core._start import start_at
 from jaxdiet.core._state import Consumers, Parameters, State
 from jaxdiet.core._transforms import BackTransform, Transform
 
-SETTLING_SWEEPS = 50
+SETTLING_SWEEPS = 50  # even, so that the draws' odd and even keys never meet
 
 
 class People(NamedTuple):
@@ -76,7 +76,9 @@ def personal_intakes(
         return sweep(hidden, jax.random.fold_in(key, age), state, data)
 
     def draw(state: State, age: Int[Array, ""]) -> tuple[State, Float[Array, "variable person"]]:
-        state = update_effects(jax.random.fold_in(key, 2 * age + 1), move(2 * age, state), data)
+        # Noise in the predictions would attenuate a slope on them. Antithetic pairs cancel most of it.
+        pair_key = jax.random.fold_in(key, 2 * (age // 2) + 1 + SETTLING_SWEEPS)
+        state = draw_effects(pair_key, move(2 * age, state), data, sign=1 - 2 * (age % 2))
         effects = jnp.concatenate(state.effects, axis=1)[:, order]
         is_consumer = None if state.is_consumer is None else jnp.concatenate(state.is_consumer, axis=1)[:, order]
         return state, intake_at(parameters, transform, *people[:2], effects, is_consumer, back_transform)

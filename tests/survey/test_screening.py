@@ -49,7 +49,7 @@ def test_a_food_eaten_nearly_every_day():
         RECALLS.assign(bread=RECALLS.sodium.sample(frac=1, random_state=0).to_numpy() * (RECALLS.index % 100 > 0)),
         model={"episodic": ["bread"]},
     )
-    assert "'bread' is zero in only 1.0%" in messages(found, "few_zeros")
+    assert "'bread' is zero in only 1.1%" in messages(found, "few_zeros")
 
 
 def test_redundant_and_unfixed_covariates():

@@ -2,7 +2,7 @@
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Key
+from jaxtyping import Array, Int, Key
 
 from jaxdiet.core._draws import draw_inverse_wishart
 from jaxdiet.core._linalg import factors, inverse, matmul
@@ -18,12 +18,17 @@ def update_effects(key: Key[Array, ""], state: State, data: Data) -> State:
 
     so one factorisation serves a whole group. Survey weights play no part.
     """
+    return draw_effects(key, state, data, sign=1)
+
+
+def draw_effects(key: Key[Array, ""], state: State, data: Data, *, sign: int | Int[Array, ""]) -> State:
+    """`update_effects`. The two signs of one key give an antithetic pair."""
     of_effect = inverse(state.parameters.effect_covariance)
     of_error = inverse(state.parameters.error_covariance)
     effects = []
     for g, (group, residual) in enumerate(zip(data.groups, residuals(state, data), strict=True)):
         _, root = factors(of_effect + group.n_recalls * of_error)
-        noise = jax.random.normal(jax.random.fold_in(key, g), residual.shape[1:], residual.dtype)
+        noise = sign * jax.random.normal(jax.random.fold_in(key, g), residual.shape[1:], residual.dtype)
         effects.append(matmul(root.T, matmul(matmul(root, of_error), residual.sum(axis=0)) + noise))
     return state.replace(effects=tuple(effects))
 
