@@ -1,4 +1,4 @@
-"""Two CPU devices for every test, and one compilation cache for the whole session, subprocesses included."""
+"""Two CPU devices for every test, and one compilation cache for the whole run, subprocesses included."""
 
 import os
 import shutil
