@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-from jaxtyping import Float, Float64
+from jaxtyping import Float, Float64, Int
 
 Points = Float[np.ndarray, " point"]
 PERCENTS = np.arange(1, 100)
-_RUN = 32
+_POINTS_PER_BIN = 10
+_PILOT = 512  # points, whose range the bins span
 
 
 def _finite(values: Points, weights: Points) -> tuple[Points, Points]:
@@ -18,34 +19,56 @@ def _finite(values: Points, weights: Points) -> tuple[Points, Points]:
 def describe(
     values: Points, weights: Points, percents: Float[np.ndarray, " percent"]
 ) -> Float64[np.ndarray, " percent+2"]:
-    """The mean, the standard deviation, and for each percent the smallest value that reaches it.
-
-    Each value's bits go above its weight's in one float64, which then has the value's order. A plain sort, several
-    times quicker than an indirect one, so carries the weights along.
-    """
+    """The mean, the standard deviation, and for each percent the smallest value that reaches it."""
     values, weights = _finite(values.astype(np.float32, copy=False), weights.astype(np.float32, copy=False))
     if not weights.any():
         return np.full(2 + len(percents), np.nan)
-    # Padding has no weight, so it can be no percentile.
-    pairs = np.zeros(-(-len(values) // _RUN) * _RUN, np.uint64)
-    np.left_shift(values.view(np.uint32), 32, out=pairs[: len(values)], dtype=np.uint64)
-    pairs[: len(values)] |= weights.view(np.uint32)
-    pairs.view(np.float64).sort()
-    # Running sums are slow, so they are formed over runs of points, and then only within the runs that matter.
-    runs = pairs.astype(np.uint32).view(np.float32).reshape(-1, _RUN)
-    totals = runs @ np.ones(_RUN, np.float32)
-    running = np.cumsum(totals, dtype=np.float64)
-    targets = np.append(percents, 50) / 100 * running[-1]
-    run = np.searchsorted(running, targets)
-    within = np.cumsum(runs[run], axis=1, dtype=np.float64)
-    wanting = np.minimum(targets - (running[run] - totals[run]), within[:, -1])
-    places = run * _RUN + np.sum(within < wanting[:, None], axis=1)
-    quantiles = (pairs[places] >> 32).astype(np.uint32).view(np.float32)
+    quantiles, total = _quantiles(values, weights, np.append(percents, 50) / 100)
     # Measuring from the median keeps float32's digits, and makes a constant's spread exactly 0.
     gaps = values - quantiles[-1]
-    shift = gaps @ weights / running[-1]
-    variance = np.square(gaps, out=gaps) @ weights / running[-1] - shift**2
+    shift = gaps @ weights / total
+    variance = np.square(gaps, out=gaps) @ weights / total - shift**2
     return np.concatenate([[quantiles[-1] + shift, np.sqrt(max(variance, 0))], quantiles[:-1]])
+
+
+def _quantiles(
+    values: Points, weights: Points, shares: Float[np.ndarray, " share"]
+) -> tuple[Float[np.ndarray, " share"], np.float64]:
+    """Exact quantiles, and the total weight. Only the points in bins that hold a quantile are sorted.
+
+    Sorting them all would be several times slower on some processors, such as AMD's Zen 4.
+    """
+    least, most, n_bins = values.min(), values.max(), 1 + len(values) // _POINTS_PER_BIN
+    bins = _bins(values, least, most, n_bins)
+    totals = np.bincount(bins, weights, n_bins + 2)
+    running = np.cumsum(totals)
+    targets = np.maximum(shares * running[-1], np.finfo(float).tiny)
+    holding = np.searchsorted(running, targets)
+    quantiles, is_inner = np.where(holding == 0, least, most), (holding > 0) & (holding <= n_bins)
+    holding, targets = holding[is_inner], targets[is_inner]
+    is_wanted = np.zeros(len(totals), bool)
+    is_wanted[holding] = True
+    chosen = np.flatnonzero(is_wanted.take(bins))
+    chosen = chosen[weights[chosen] > 0]
+    chosen = chosen[np.argsort(values[chosen])]
+    passed_over = np.cumsum(totals * ~is_wanted)[holding]
+    places = np.searchsorted(np.cumsum(weights[chosen], dtype=np.float64), targets - passed_over)
+    # Rounding must not carry a quantile out of its bin.
+    first, beyond = np.searchsorted(bins[chosen], [holding, holding + 1])
+    quantiles[is_inner] = values[chosen[np.clip(places, first, beyond - 1)]]
+    return quantiles, running[-1]
+
+
+def _bins(values: Points, least: float, most: float, n_bins: int) -> Int[np.ndarray, " point"]:
+    """Bins 1 to `n_bins`, in order. The extremes, where capped scores pile up, get one more at each end."""
+    pilot = values[:: 1 + len(values) // _PILOT]
+    low, high = float(pilot.min()), float(pilot.max())
+    with np.errstate(over="ignore"):
+        places = (values - low) * np.float32(min(n_bins / (high - low or 1), 1e30))
+    np.clip(places, 1, n_bins, out=places)
+    bins = places.astype(np.int32)
+    bins *= values > least
+    return np.maximum(bins, (values == most) * np.int32(n_bins + 1), out=bins).astype(np.intp)
 
 
 def mean(values: Points, weights: Points) -> float:

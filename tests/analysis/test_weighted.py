@@ -25,6 +25,27 @@ def test_describe_matches_numpy(size, seed, has_ties):
     assert found == list(np.percentile(values.astype(float), percents, weights=weights, method="inverted_cdf"))
 
 
+SHAPES = {
+    "capped": lambda z: np.clip(z, -0.5, 0.2),
+    "long-tailed": lambda z: np.exp(6 * z),
+    "tiny": lambda z: 1e-42 * z,
+    "nearly constant": lambda z: 1 + 3e-7 * z,
+    "constant in the pilot": lambda z: z * (np.arange(len(z)) % 2),
+    "sorted": np.sort,
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_percentiles_are_exact_whatever_the_shape(shape):
+    random = np.random.default_rng(0)
+    values, weights = SHAPES[shape](random.normal(size=20_000)).astype(np.float32), random.integers(0, 5, 20_000)
+    weights[[values.argmin(), values.argmax()]] = 0
+    percents = np.array([0, *(weighted.PERCENTS + 0.00123), 100])
+    kept = weights > 0
+    expected = np.percentile(values[kept].astype(float), percents, weights=weights[kept], method="inverted_cdf")
+    np.testing.assert_array_equal(weighted.describe(values, weights, percents)[2:], expected)
+
+
 def test_undefined_values_are_passed_over():
     values, weights = np.array([1, np.nan, 3, np.inf]), np.array([1.0, 9, 3, 9])
     assert list(weighted.describe(values, weights, np.array([20, 30]))) == pytest.approx([2.5, 0.75**0.5, 1, 3])
