@@ -105,13 +105,14 @@ def make_data(
     observed = jnp.concatenate([episodic.reshape(len(values), 2 * n_episodic), values[:, n_episodic:]], axis=1)
 
     def gather(people: Int[ArrayLike, " person"], rows: Int[ArrayLike, "recall person"]) -> Group:
-        x = covariates[rows].mT
-        rotated = rotate(x, weights[people])
+        x, root_weights = covariates[rows].mT, jnp.sqrt(weights[people])
+        rotated = rotate(x, root_weights)
         return Group(
             observed=observed[rows].mT,
             eaten=eaten[rows].mT,
             covariates=x,
             weights=weights[people],
+            root_weights=root_weights,
             rotated=rotated,
             gram=split_products(rotated, rotated),
             consumers=consumers

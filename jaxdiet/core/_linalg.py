@@ -11,6 +11,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Float, Int
@@ -69,6 +70,15 @@ def symmetrise(matrix: Float[Array, "*batch n n"]) -> Float[Array, "*batch n n"]
 def congruence(left: Float[Array, "n n"], matrix: Float[Array, "*batch n n"]) -> Float[Array, "*batch n n"]:
     """left @ matrix @ left'."""
     return symmetrise(matmul(matmul(left, matrix), left.T))
+
+
+def kronecker_sum(left: Float[Array, "term a a"], right: Float[Array, "term b b"]) -> Float[Array, "a*b a*b"]:
+    """The sum of the terms' Kronecker products."""
+    a, b = left.shape[-1], right.shape[-1]
+    # Products spread each factor over whole rows. XLA would fuse a `repeat` or a `tile` into one scalar loop.
+    repeated = matmul(left, np.eye(a, dtype=left.dtype).repeat(b, axis=1))
+    tiled = matmul(right, np.tile(np.eye(b, dtype=right.dtype), a))
+    return sum(x[:, None] * y for x, y in zip(repeated, tiled, strict=True)).reshape(a * b, a * b)
 
 
 def _factors(matrix: Float[Array, "n n"]) -> tuple[Float[Array, "n n"], Float[Array, "n n"]]:

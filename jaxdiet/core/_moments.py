@@ -27,7 +27,7 @@ def residuals(state: State, data: Data) -> list[Float[Array, "recall dim _person
 
 
 def rotate(
-    values: Float[Array, "recall a person"], weights: Float[Array, " person"]
+    values: Float[Array, "recall a person"], root_weights: Float[Array, " person"]
 ) -> Float[Array, "recall a person"]:
     """Each person's scaled mean followed by their contrasts (Helmert's rotation), times the root of their weight."""
     n_recalls = len(values)
@@ -35,8 +35,8 @@ def rotate(
     rotation[0] = 1
     rotation = (rotation / np.linalg.norm(rotation, axis=1, keepdims=True)).astype(values.dtype)
     if n_recalls > FEW_RECALLS:
-        return einsum("jk,kan->jan", rotation, values) * jnp.sqrt(weights)
-    return sum(column[:, None, None] * day for column, day in zip(rotation.T, values, strict=True)) * jnp.sqrt(weights)
+        return einsum("jk,kan->jan", rotation, values) * root_weights
+    return sum(column[:, None, None] * day for column, day in zip(rotation.T, values, strict=True)) * root_weights
 
 
 def split_products(
@@ -51,7 +51,7 @@ def latent_products(
     latent: tuple[Float[Array, "recall dim _person"], ...], data: Data
 ) -> tuple[Float[Array, "group+1 coef coef"], Float[Array, "group+1 coef dim"], Float[Array, "group+1 dim dim"]]:
     """X'wX, X'wW and W'wW, pooled. They do not depend on β, so within a sweep XLA works them out once."""
-    rotated = [rotate(w, group.weights) for w, group in zip(latent, data.groups, strict=True)]
+    rotated = [rotate(w, group.root_weights) for w, group in zip(latent, data.groups, strict=True)]
     return (
         pool([group.gram for group in data.groups]),
         pool([split_products(group.rotated, w) for group, w in zip(data.groups, rotated, strict=True)]),

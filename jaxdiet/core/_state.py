@@ -61,6 +61,8 @@ class Group(_Replaceable):
     eaten: Bool[Array, "recall food person"]
     covariates: Float[Array, "recall coef person"]
     weights: Float[Array, " person"]
+    root_weights: Float[Array, " person"]
+    """Stored, because two blocks that each took the root would not be seen by XLA to share their sums of products."""
     rotated: Float[Array, "recall coef person"]
     """The covariates' scaled person means and within-person contrasts, times the root of the weights."""
     gram: Float[Array, "2 coef coef"]

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Key
 
 from jaxdiet.core._draws import draw_gaussian
-from jaxdiet.core._linalg import einsum
+from jaxdiet.core._linalg import einsum, kronecker_sum
 from jaxdiet.core._moments import collapsed_precisions, latent_products
 from jaxdiet.core._state import Data, State
 
@@ -34,11 +34,7 @@ def _update(key: Key[Array, ""], state: State, data: Data, *, pull: float) -> St
     of_error, of_means = collapsed_precisions(state.parameters, data)
     precisions = jnp.concatenate([of_means, of_error[None]])
     grams, crosses, _ = latent_products(state.latent, data)
-    # This is a sum of Kronecker products. Laying the factors out as whole rows first lets XLA vectorise it.
-    left, right = jax.lax.optimization_barrier(
-        (jnp.repeat(grams, data.n_dims, axis=2), jnp.tile(precisions, len(current)))
-    )
-    precision = sum(a[:, None] * b for a, b in zip(left, right, strict=True)).reshape(current.size, current.size)
+    precision = kronecker_sum(grams, precisions)
     shift = einsum("tac,tcd->ad", crosses, precisions)
     included = data.included.ravel()
     identity = jnp.eye(current.size, dtype=current.dtype)
