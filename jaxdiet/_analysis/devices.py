@@ -17,6 +17,10 @@ LATENT_COPIES, PRECISION_COPIES = 16, 4
 CPU_BUDGET = 16 * 2**20  # about a core's share of the last-level cache
 MEMORY_SHARE = 0.5  # of an accelerator's memory
 UNKNOWN_MEMORY = 4 * 2**30
+# XLA keeps to 256-bit vectors otherwise; the wider ones can halve the cost of the truncated normals.
+WIDE_VECTORS = {"xla_cpu_prefer_vector_width": 512}
+# These about halve the time to compile a sweep. They suit sweeps only: the population would run ten times slower.
+QUICK_TO_COMPILE = {"xla_backend_optimization_level": 2, "xla_cpu_use_fusion_emitters": False}
 
 
 @cache
@@ -30,14 +34,20 @@ def is_writer() -> bool:
 
 
 @cache
-def compiler_options() -> dict[str, Any]:
-    """XLA keeps to 256-bit vectors unless told otherwise; the wider ones halve the cost of the truncated normals."""
-    options = {"xla_cpu_prefer_vector_width": 512}
+def compiler_options(*, for_sweeps: bool) -> dict[str, Any]:
+    """Those of the options above that this version of XLA knows."""
+    if jax.default_backend() != "cpu":
+        return {}
+    wanted = WIDE_VECTORS | (QUICK_TO_COMPILE if for_sweeps else {})
+    return {name: value for name, value in wanted.items() if _is_accepted({name: value})}
+
+
+def _is_accepted(options: dict[str, Any]) -> bool:
     try:
         jax.jit(lambda: 0, compiler_options=options).lower().compile()
     except jax.errors.JaxRuntimeError:
-        return {}
-    return options if jax.default_backend() == "cpu" else {}
+        return False
+    return True
 
 
 def bytes_per_fit(problem: Problem) -> int:
@@ -71,7 +81,7 @@ def programs(devices: Mesh) -> tuple[Any, Any]:
 
     def sharded(function: Callable[..., Any], *in_specs: PartitionSpec) -> Any:
         split = jax.shard_map(function, mesh=devices, in_specs=in_specs, out_specs=SPLIT, check_vma=False)
-        return jax.jit(split, compiler_options=compiler_options())
+        return jax.jit(split, compiler_options=compiler_options(for_sweeps=True))
 
     return sharded(start_batch, SHARED, SPLIT), sharded(advance_batch, SHARED, SHARED, SPLIT, SPLIT)
 

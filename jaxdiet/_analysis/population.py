@@ -18,7 +18,8 @@ from jaxdiet.core._population import population_intakes
 
 @cache
 def _program() -> Any:
-    return jax.jit(population_intakes, static_argnames="back_transform", compiler_options=devices.compiler_options())
+    options = devices.compiler_options(for_sweeps=False)
+    return jax.jit(population_intakes, static_argnames="back_transform", compiler_options=options)
 
 
 @lru_cache(maxsize=2)
